@@ -1,0 +1,41 @@
+# make       regenerate every figure, table and claim (ARGS="daulton2022/fig03" narrows it)
+# make test  ruff, mypy, nbval and pytest
+# make lab   JupyterLab, on the start notebook
+# Each creates .venv first if it has to. PYTHON=... names the interpreter to create it from.
+
+SUPPORTED = import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 12))
+PYTHON ?= $(firstword $(foreach p,python3 python3.11 python3.12 python,\
+	$(shell $(p) -c '$(SUPPORTED)' >/dev/null 2>&1 && echo $(p))) python3)
+VENV ?= .venv
+BIN = $(VENV)/bin
+READY = $(VENV)/installed
+PYTEST = REPROLIB_OUT="$(CURDIR)/build/test" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+	$(BIN)/python -m pytest -q -n 2
+
+.PHONY: run test lab install
+
+run: $(READY)
+	$(BIN)/python -m reprolib run $(ARGS)
+
+# nbval goes first: the check of each artefact's numbers then reuses what the notebooks wrote.
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	rm -rf build/test
+	$(PYTEST) --dist loadscope --nbval --nbval-current-env notebooks
+	$(PYTEST) -m tensorflow
+	$(PYTEST) -m "not tensorflow"
+
+lab: $(READY)
+	$(BIN)/python -m jupyterlab notebooks/00_start_here.ipynb --notebook-dir .
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c '$(SUPPORTED)' 2>/dev/null || { \
+		echo "reprolib needs Python 3.11 or 3.12, and '$(PYTHON)' is: $$($(PYTHON) -V 2>&1)" >&2; \
+		echo "Install one of those, then name it: make PYTHON=python3.11" >&2; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --no-compile -c constraints.txt -e ".[cluster,lab,site,test]"
+	touch $@

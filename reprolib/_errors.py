@@ -1,0 +1,15 @@
+"""The one error that means "the request is wrong", and the wording of its commonest case."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UsageError(ValueError):
+    """A mistake in a request. The command line prints the message alone, with no traceback."""
+
+
+def unknown(kind: str, name: str, valid: Iterable[str]) -> UsageError:
+    """The error for a `name` that is not among `valid`, pointing to the nearest one that is."""
+    nearest = get_close_matches(str(name), list(valid), n=1, cutoff=0.0)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else f" There is no {kind} to choose from."
+    return UsageError(f"Unknown {kind} '{name}'.{hint}")

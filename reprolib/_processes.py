@@ -1,0 +1,45 @@
+"""Child processes that never outlive the command that started them."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import psutil
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def no_strays() -> Iterator[None]:
+    """If the block is interrupted or fails, kill every process that it started."""
+    earlier = set(psutil.Process().children(recursive=True))
+    try:
+        yield
+    except BaseException:
+        _kill(set(psutil.Process().children(recursive=True)) - earlier)
+        raise
+
+
+def die_with_parent() -> None:
+    """In a child: exit, with all descendants, once the parent is gone (even by SIGKILL)."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        _kill(set(psutil.Process().children(recursive=True)))
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _kill(processes: set[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            # multiprocessing's tracker frees our semaphores, then leaves when we do.
+            if "resource_tracker" not in " ".join(process.cmdline()):
+                process.kill()

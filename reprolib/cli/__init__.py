@@ -1,0 +1,64 @@
+"""The `reprolib` command. Its commands and flags are public; this package's Python names are not.
+
+A submodule adds commands by defining `register(commands)`. It imports the library only inside its
+handlers, so that `--help` is instant.
+"""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from reprolib import __version__
+from reprolib._errors import UsageError, unknown
+from reprolib._registry import collect
+
+__all__: list[str] = []
+
+_THREAD_VARIABLES = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+    *("NUMBA_NUM_THREADS", "TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS"),
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 1 for a failure, 2 for bad input and 130 for Ctrl-C."""
+    parser = argparse.ArgumentParser(
+        prog="reprolib",
+        description="Regenerate and check five papers on robust multi-objective optimisation.",
+    )
+    parser.add_argument("--version", action="version", version=f"reprolib {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for register in collect(__name__, "register"):
+        register(commands)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+
+    # Workers and kernels inherit this. Many one-thread processes beat a few threaded ones here.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    warnings.formatwarning = lambda message, *_, **__: f"reprolib: warning: {message}\n"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if words and not words[0].startswith("-") and words[0] not in commands.choices:
+            raise unknown("command", words[0], commands.choices)
+        options = parser.parse_args(words)
+        status: int = options.handler(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (UsageError, OSError) as error:
+        print(f"reprolib: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nreprolib: interrupted. Finished work is kept.", file=sys.stderr)
+        return 130
+    return status
+
+
+def positive(text: str) -> int:
+    """An argparse type for counts."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 1")
+    return int(text)

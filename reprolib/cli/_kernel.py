@@ -1,0 +1,46 @@
+"""Execute one notebook with papermill. `reprolib run` starts this module once for each job."""
+
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from reprolib._processes import die_with_parent
+
+_KERNEL = "reprolib-run"
+
+
+def _execute(notebook: str, executed: str, parameters: str) -> int:
+    import papermill
+
+    die_with_parent()
+    with tempfile.TemporaryDirectory() as folder:
+        # The notebook's own kernel name could point to any Python; this one is ours.
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        command.append("--HistoryManager.enabled=False")
+        spec = Path(folder, "kernels", _KERNEL, "kernel.json")
+        spec.parent.mkdir(parents=True)
+        spec.write_text(json.dumps({"argv": command, "display_name": _KERNEL, "language": "python"}))
+        os.environ["JUPYTER_PATH"] = folder
+        os.environ.pop("MPLBACKEND", None)
+        try:
+            papermill.execute_notebook(
+                notebook,
+                executed,
+                parameters=json.loads(parameters),
+                kernel_name=_KERNEL,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                start_timeout=300,
+                cwd=folder,
+            )
+        except papermill.PapermillExecutionError as error:
+            first_line = error.source.strip().splitlines()[0]
+            print(f"cell In [{error.exec_count}] ({first_line}): {error.ename}: {error.evalue}")
+            return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(_execute(*sys.argv[1:]))

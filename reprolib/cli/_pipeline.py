@@ -1,0 +1,137 @@
+"""The two stages of a run, trials and then notebooks, with their progress and their summary."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from reprolib import _paths
+from reprolib._errors import UsageError
+from reprolib._processes import available_cores
+from reprolib.cli import _notebooks
+from reprolib.cli._targets import Job, resolve
+from reprolib.report._book import FRESH_VARIABLE
+from reprolib.trials._grid import TrialSpec, distinct_specs
+from reprolib.trials._pool import estimate_seconds, run_locally
+from reprolib.trials._store import Store
+
+
+def run(options: Namespace) -> int:
+    """`reprolib run`."""
+    jobs = resolve(options.targets, options.parameters)
+    jobs = [job.changed({"profile": options.profile}) for job in jobs]
+    altered = options.parameters or options.fresh or options.profile != "stored"
+    redirected = options.out or os.environ.get(_paths.OUT_VARIABLE)
+    plain = _paths.IS_CHECKOUT and not (altered or redirected)
+    if options.update_notebooks and not plain:
+        raise UsageError("--update-notebooks needs a checkout, and no option but --jobs.")
+    out = _output_directory(options)
+    if out == _paths.ROOT:
+        raise UsageError("--out must not be the project's root: it would overwrite figures/.")
+    workers = options.jobs or available_cores()
+
+    failures = []
+    if options.profile != "stored" or options.fresh:
+        failures += _run_trials(_specs(jobs, options.profile), out, options)
+    costs = {job.name: _notebooks.expected_seconds(job) for job in jobs}
+    _announce(costs.values(), "notebook run", workers)
+    if options.estimate:
+        return 0
+
+    os.environ[FRESH_VARIABLE] = "1" if options.fresh else ""
+    changes, finished = [], []
+    outcomes: Any = _notebooks.execute_all(jobs, out, workers)
+    with closing(outcomes):
+        for job, error in _progress(outcomes, costs, lambda job: job.name):
+            if error:
+                failures.append(f"{job.name}: {error}\n  See {_notebooks.executed_path(job, out)}")
+                continue
+            finished.append(job)
+            if plain:
+                changes += _notebooks.publish(job, out)
+    for job in finished:
+        if options.update_notebooks and not job.changes:
+            _notebooks.update_source(job, out)
+
+    made = sum(len(job.artefacts) for job in finished)
+    folder = _paths.FIGURES if plain else out / "figures"
+    print(f"{len(finished)} of {len(jobs)} notebook runs finished: {out / 'notebooks'}")
+    print(f"{_count(made, 'figure or table', 'figures and tables')} written: {folder}")
+    if plain and made:
+        print("Numbers that differ from the shipped ones:", *sorted(changes) or ["none"], sep="\n  ")
+    return _report(failures)
+
+
+def trials(options: Namespace) -> int:
+    """`reprolib trials`."""
+    specs = _specs(resolve(options.targets), options.profile, options.seeds)
+    if options.methods:
+        from reprolib import methods
+
+        kinds = [methods._find(name) for name in options.methods]
+        specs = [spec for spec in specs if spec.kind in kinds]
+    return _report(_run_trials(specs, _output_directory(options), options))
+
+
+def _specs(jobs: Sequence[Job], profile: str, seeds: int | None = None) -> list[TrialSpec]:
+    specs = distinct_specs([cell for job in jobs for cell in job.cells], profile, seeds)
+    # Seed by seed, so that a run that is stopped early has covered every cell evenly.
+    return sorted(specs, key=lambda spec: spec.seed)
+
+
+def _run_trials(specs: Sequence[TrialSpec], out: Path, options: Namespace) -> list[str]:
+    store = Store.for_profile(options.profile, out, fresh=options.fresh)
+    lacking = [spec for spec in specs if store.load(spec) is None]
+    print(f"{len(specs) - len(lacking)} of {_count(len(specs), 'trial')} exist already.")
+    if not lacking:
+        return []
+    workers = options.jobs or available_cores()
+    costs = estimate_seconds(lacking)
+    _announce(costs.values(), "trial", workers)
+    if options.estimate:
+        return []
+    outcomes: Any = run_locally(lacking, store, workers)
+    with closing(outcomes):
+        progress = _progress(outcomes, costs, lambda spec: spec)
+        return [f"{spec}: {error}" for spec, error in progress if error]
+
+
+def _output_directory(options: Namespace) -> Path:
+    out = Path(options.out).resolve() if options.out else _paths.output_directory()
+    if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
+        raise UsageError(f"Cannot write under {out}: a file is in the way.")
+    return out
+
+
+def _progress(outcomes: Iterator[Any], costs: dict[Any, float], key: Any) -> Iterator[Any]:
+    """Pass outcomes through a bar that advances by expected time, so that its estimate is fair."""
+    layout = "{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left{postfix}"
+    with tqdm(total=sum(costs.values()) + 1e-6, bar_format=layout, smoothing=0) as bar:
+        for done, (item, error) in enumerate(outcomes, start=1):
+            bar.set_postfix_str(f"{done} of {len(costs)} done", refresh=False)
+            bar.update(costs[key(item)])
+            yield item, error
+
+
+def _announce(costs: Iterable[float], noun: str, workers: int) -> None:
+    each = list(costs)
+    seconds = max(sum(each) / workers, *each)
+    amount, unit = (seconds / 3600, "hours") if seconds > 5400 else (seconds / 60, "minutes")
+    duration = f"{amount:.1f} {unit}" if seconds > 90 else f"{seconds:.0f} seconds"
+    to_do = _count(len(each), noun)
+    print(f"{to_do} to do: about {duration} on {_count(workers, 'core')}.", flush=True)
+
+
+def _count(number: int, one: str, many: str = "") -> str:
+    return f"{number} {one if number == 1 else many or f'{one}s'}"
+
+
+def _report(failures: Sequence[str]) -> int:
+    for failure in failures:
+        print(f"FAILED {failure}", file=sys.stderr)
+    return 1 if failures else 0

@@ -1,0 +1,157 @@
+"""From the words of a command line to the notebook executions that they ask for."""
+
+import ast
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from reprolib import papers
+from reprolib._errors import UsageError, unknown
+from reprolib.papers._paper import Artefact, NotebookSpec, Paper
+from reprolib.trials._grid import Cell
+
+_FRONT = Paper(id="", title="Start here", position=0, notebooks=[NotebookSpec("00_start_here")])
+
+
+@dataclass(frozen=True)
+class Job:
+    """One execution of a notebook. `changes` holds the parameters that are not its defaults."""
+
+    paper: Paper
+    notebook: NotebookSpec
+    changes: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def path(self) -> Path:
+        return self.paper.path(self.notebook)
+
+    @property
+    def target(self) -> str:
+        return f"{self.paper.id}/{self.notebook.name}".lstrip("/")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return defaults(self.path) | dict(self.changes)
+
+    @property
+    def benchmark(self) -> str | None:
+        return self.parameters["benchmark"] if self.notebook.benchmarks else None
+
+    @property
+    def name(self) -> str:
+        return f"{self.target}.{self.benchmark}" if self.benchmark else self.target
+
+    @property
+    def artefacts(self) -> list[Artefact]:
+        """What this execution makes."""
+        makers = [(a, Job(self.paper, self.notebook, a.parameters)) for a in self.notebook.artefacts]
+        return [artefact for artefact, maker in makers if maker.benchmark == self.benchmark]
+
+    @property
+    def cells(self) -> list[Cell]:
+        """The cells whose trials this execution reads."""
+        grid = [c for name in self.notebook.experiments for c in self.paper.experiments[name]]
+        return [c for c in grid if c.problem.split("/")[-1] == self.benchmark] or grid
+
+    def changed(self, parameters: Mapping[str, Any]) -> "Job":
+        """The same notebook with those of `parameters` that it has."""
+        known = defaults(self.path)
+        merged = {**self.changes, **parameters}
+        return replace(self, changes={k: v for k, v in merged.items() if known.get(k, v) != v})
+
+
+def resolve(targets: Sequence[str], parameters: Sequence[Sequence[str]] = ()) -> list[Job]:
+    """The jobs for some targets (all, if none) with parameters given as text. Mistakes raise."""
+    catalogue = _catalogue()
+    names = [_canonical(target) for target in targets]
+    for name in names:
+        if name not in catalogue:
+            raise unknown("target", name, catalogue)
+    jobs = [job for name in names or catalogue for job in catalogue[name]]
+    for name, text in parameters:
+        jobs = _apply(jobs, name, text)
+    return list({job.name: job for job in jobs}.values())
+
+
+@cache
+def source(path: Path) -> dict[str, Any]:
+    """A notebook file, parsed."""
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+@cache
+def defaults(path: Path) -> dict[str, Any]:
+    """The literal values that a notebook's `parameters` cell assigns."""
+    cells = [c for c in source(path)["cells"] if "parameters" in c["metadata"].get("tags", [])]
+    try:
+        statements = [s for cell in cells for s in ast.parse("".join(cell["source"])).body]
+        return {
+            ast.unparse(statement.targets[0]): ast.literal_eval(statement.value)
+            for statement in statements
+            if isinstance(statement, ast.Assign)
+        }
+    except (SyntaxError, ValueError) as error:
+        raise UsageError(f"The parameters cell of {path} must assign plain values.") from error
+
+
+def _catalogue() -> dict[str, list[Job]]:
+    found: dict[str, list[Job]] = {}
+    for paper in [_FRONT, *papers._all().values()]:
+        for notebook in paper.notebooks:
+            plain = Job(paper, notebook)
+            if not plain.path.exists():
+                continue
+            jobs = [plain.changed({"benchmark": name}) for name in notebook.benchmarks] or [plain]
+            found.setdefault(paper.id or plain.target, []).extend(jobs)
+            found[plain.target] = jobs
+            for artefact in notebook.artefacts:
+                found[f"{paper.id}/{artefact.name}"] = [plain.changed(artefact.parameters)]
+    return found
+
+
+def _canonical(target: str) -> str:
+    """Let a notebook or a folder be named by its path, as a shell completes it."""
+    return f"/{Path(target).as_posix()}".split("/notebooks/")[-1].strip("/").removesuffix(".ipynb")
+
+
+def _apply(jobs: list[Job], name: str, text: str) -> list[Job]:
+    known = dict.fromkeys(key for job in jobs for key in job.parameters)
+    if name not in known:
+        raise unknown("parameter", name, known)
+    if name == "profile":
+        raise UsageError("Choose the profile with --profile, not with -p.")
+    if name == "benchmark" and (swept := [b for job in jobs for b in job.notebook.benchmarks]):
+        if (text := text.split("/")[-1]) not in swept:
+            raise unknown("benchmark", text, swept)
+        jobs = [job for job in jobs if text in job.notebook.benchmarks or not job.benchmark]
+    return [
+        job.changed({name: _typed(name, text, job.parameters[name])})
+        if name in job.parameters
+        else job
+        for job in jobs
+    ]
+
+
+def _typed(name: str, text: str, default: Any) -> Any:
+    """Read `text` as a value of the default's type. A default of None accepts any literal."""
+    if isinstance(default, str):
+        return text
+    try:
+        value: Any = ast.literal_eval({"true": "True", "false": "False"}.get(text.lower(), text))
+    except (SyntaxError, ValueError):
+        value = text
+    value = list(value) if isinstance(value, tuple) else value
+    if default is not None and not _fits(value, default):
+        raise UsageError(f"The parameter {name} takes a value like {default!r}, not '{text}'.")
+    return float(value) if isinstance(default, float) else value
+
+
+def _fits(value: Any, example: Any) -> bool:
+    if isinstance(example, list | tuple):
+        return isinstance(value, list | tuple) and all(
+            _fits(item, example[0]) for item in value if example
+        )
+    return type(value) is type(example) or (type(value) is int and type(example) is float)

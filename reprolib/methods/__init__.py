@@ -1,0 +1,37 @@
+"""The search methods, by name. A submodule adds some by listing them in `METHODS`.
+
+Importing this package loads neither torch nor TensorFlow: a method imports its framework on use.
+"""
+
+from numbers import Integral
+
+from reprolib._errors import UsageError, unknown
+from reprolib._registry import collect
+from reprolib.methods._method import Method, Value
+from reprolib.problems import Problem
+
+__all__ = ["Method", "create", "names"]
+
+
+def _all() -> dict[str, type[Method]]:
+    return {name: kind for group in collect(__name__, "METHODS") for name, kind in group.items()}
+
+
+def _find(name: str) -> type[Method]:
+    kinds = _all()
+    if name not in kinds:
+        raise unknown("method", name, kinds)
+    return kinds[name]
+
+
+def names() -> list[str]:
+    """The names of all methods."""
+    return list(_all())
+
+
+def create(name: str, problem: Problem, *, seed: int = 0, **settings: Value) -> Method:
+    """A new ask/tell method. One that cannot handle the problem says why."""
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise UsageError(f"The seed must be a whole number from 0, not {seed!r}.")
+    kind = _find(name)
+    return kind(problem, kind.settings_type.parse(settings), int(seed))

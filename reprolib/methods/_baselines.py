@@ -1,0 +1,64 @@
+"""Model-free baselines that ignore the noise: quasi-random search, random search and NSGA-II."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reprolib._sampling import sobol
+from reprolib._types import Array
+from reprolib.methods._method import Method, Settings
+
+
+class SobolSearch(Method):
+    """Continue the scrambled Sobol sequence of the initial design."""
+
+    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+        count = self.evaluations + len(self.pending) + 1
+        sequence = sobol(count, self.problem.dimension, np.random.default_rng([self.seed, 0]))
+        return self.problem.from_unit(sequence[-1:])
+
+
+class RandomSearch(Method):
+    """Independent uniform designs after the initial design."""
+
+    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+        return self.problem.from_unit(rng.random((1, self.problem.dimension)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nsga2Settings(Settings):
+    population: int = 10
+
+    def __post_init__(self) -> None:
+        self._require_positive("population")
+
+
+class Nsga2(Method):
+    """pymoo's NSGA-II (Deb et al., 2002) on the nominal objectives, from the initial design."""
+
+    settings_type = Nsga2Settings
+    _resumable = False
+    _algorithm: Any = None
+
+    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+        offspring = self._algorithm.ask()
+        return self.X[:0] if offspring is None else offspring.get("X")[:limit]
+
+    def _absorb(self, X: Array, Y: Array, slack: Array) -> None:
+        from pymoo.algorithms.moo.nsga2 import NSGA2
+        from pymoo.core.population import Population
+        from pymoo.core.problem import Problem
+        from pymoo.core.termination import NoTermination
+
+        super()._absorb(X, Y, slack)
+        if self._algorithm is None:
+            lower, upper = self.problem.bounds.copy()
+            shape = Problem(len(lower), Y.shape[1], slack.shape[1], xl=lower, xu=upper)
+            self._algorithm = NSGA2(pop_size=self.settings.population, sampling=X)
+            self._algorithm.setup(shape, termination=NoTermination(), seed=self.seed)
+            self._algorithm.ask()
+        self._algorithm.tell(infills=Population.new(X=X, F=-Y * self.problem.sign, G=-slack))
+
+
+METHODS = {"sobol": SobolSearch, "random": RandomSearch, "nsga2": Nsga2}

@@ -1,0 +1,73 @@
+"""What a paper declares: its experiments, its notebooks and what each of them makes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from reprolib import _paths
+from reprolib.methods._method import Value
+from reprolib.trials._grid import Cell
+
+
+@dataclass(frozen=True)
+class Artefact:
+    """A figure (`fig03`) or a table (`table5`), with its numbers in a CSV of the same name.
+
+    parameters: the notebook parameters of the run that makes it, if not the defaults.
+    tolerance: how far a number may move, relative to its size, before it counts as changed.
+    timed: CSV columns that hold live timings, which no two runs share.
+    """
+
+    name: str
+    title: str
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    tolerance: float = 1e-4
+    timed: tuple[str, ...] = ()
+
+    @property
+    def suffixes(self) -> tuple[str, ...]:
+        return (".png", ".pdf", ".csv") if self.name.startswith("fig") else (".csv", ".md", ".tex")
+
+
+@dataclass(frozen=True)
+class NotebookSpec:
+    """One notebook of a paper.
+
+    experiments: the experiments whose trials it reads.
+    benchmarks: the values of its `benchmark` parameter. `reprolib run` executes it once for each.
+    """
+
+    name: str
+    artefacts: Sequence[Artefact] = ()
+    experiments: Sequence[str] = ()
+    benchmarks: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a method looks in every figure."""
+
+    label: str
+    colour: str
+    linestyle: str = "-"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paper:
+    """A paper, or another folder of notebooks. `position` orders them in listings."""
+
+    id: str
+    title: str
+    position: int
+    notebooks: Sequence[NotebookSpec]
+    experiments: Mapping[str, Sequence[Cell]] = field(default_factory=dict)
+    styles: Mapping[str, Style] = field(default_factory=dict)
+
+    def path(self, notebook: NotebookSpec) -> Path:
+        return _paths.NOTEBOOKS / self.id / f"{notebook.name}.ipynb"
+
+    @property
+    def artefacts(self) -> dict[str, tuple[NotebookSpec, Artefact]]:
+        """Each artefact with its notebook, by name: the figures in order, then the tables."""
+        found = {a.name: (notebook, a) for notebook in self.notebooks for a in notebook.artefacts}
+        return dict(sorted(found.items()))

@@ -1,0 +1,31 @@
+"""All artefacts and all claims, as plain records."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from reprolib import _paths, papers
+
+
+def artefacts() -> list[dict[str, Any]]:
+    """Each figure and table: id, title, notebook, files. Paths start at the project's root."""
+    return [
+        {
+            "id": f"{paper.id}/{name}",
+            "title": artefact.title,
+            "notebook": f"notebooks/{paper.id}/{notebook.name}.ipynb",
+            "files": [f"figures/{paper.id}/{name}{suffix}" for suffix in artefact.suffixes],
+        }
+        for paper in papers._all().values()
+        for name, (notebook, artefact) in paper.artefacts.items()
+    ]
+
+
+def claims(figures: Path = _paths.FIGURES) -> list[dict[str, Any]]:
+    """The claims that notebooks have computed into a folder of figures, in the papers' order."""
+    return [
+        claim
+        for paper in papers._all()
+        for path in sorted((figures / paper / "claims").glob("*.json"))
+        for claim in json.loads(path.read_text(encoding="utf-8"))
+    ]

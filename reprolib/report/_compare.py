@@ -1,0 +1,32 @@
+"""Whether an artefact's numbers have changed."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from reprolib.papers._paper import Artefact
+
+
+def difference(artefact: Artefact, shipped: Path, made: Path) -> str | None:
+    """The first difference between two CSVs of an artefact beyond its tolerance, or None."""
+    if not shipped.exists():
+        return "it has no shipped numbers"
+    old, new = pd.read_csv(shipped), pd.read_csv(made)
+    if list(old.columns) != list(new.columns):
+        return f"the columns were {list(old.columns)}, and are {list(new.columns)}"
+    if len(old) != len(new):
+        return f"there were {len(old)} rows, and there are {len(new)}"
+    for column in old.columns.drop(list(artefact.timed)):
+        before, after = old[column], new[column]
+        if len(old) and before.dtype.kind in "fi" and after.dtype.kind in "fi":
+            # A value that is zero but for rounding is judged against its column's typical size.
+            sizes = before.abs()[np.isfinite(before) & (before != 0)]
+            floor = 1e-3 * artefact.tolerance * (sizes.median() if len(sizes) else 1e-6)
+            same = np.isclose(after, before, rtol=artefact.tolerance, atol=floor, equal_nan=True)
+        else:
+            same = (before.fillna("").astype(str) == after.fillna("").astype(str)).to_numpy()
+        if not same.all():
+            row = int(np.argmin(same))
+            return f"line {row + 2}, column {column}: {before[row]} became {after[row]}"
+    return None

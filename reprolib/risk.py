@@ -1,0 +1,69 @@
+"""Risk measures of sampled outcomes. Larger is better throughout.
+
+The definitions are those of Daulton et al. (2022), Sections 4 and 5, on the empirical distribution.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reprolib._boxes import mvar_box_limit, mvar_corners
+from reprolib._errors import UsageError
+from reprolib._types import Array
+from reprolib.metrics import pareto_front
+
+__all__ = ["chebyshev", "mvar", "var"]
+
+_MOST_CORNERS = 20_000_000
+
+
+def var(samples: ArrayLike, alpha: float, axis: int = 0) -> Array:
+    """Value-at-risk (Definition 4.1): the largest value that a share `alpha` of the samples reach.
+
+    For samples (n, M) it gives each objective's own VaR, (M,).
+    """
+    values = _checked(samples)
+    spare = _spare(values.shape[axis], alpha)
+    return np.partition(values, spare, axis=axis).take(spare, axis=axis)
+
+
+def mvar(samples: ArrayLike, alpha: float) -> Array:
+    """The multivariate value-at-risk set (Definition 4.2) of samples (n, M), as rows (k, M).
+
+    These are the best targets that at least ceil(alpha n) samples meet in all objectives at once.
+    The result is exact, ties included, and in ascending order of the first objective.
+    """
+    values = _checked(samples)
+    if values.ndim != 2 or values.shape[1] == 0:
+        raise UsageError(f"MVaR takes samples of shape (n, M), not {values.shape}.")
+    n, objectives = values.shape
+    spare = _spare(n, alpha)
+    if mvar_box_limit.py_func(spare, objectives) > _MOST_CORNERS:
+        raise UsageError(
+            f"The MVaR set of {n} samples of {objectives} objectives at alpha = {alpha} could hold "
+            f"over {_MOST_CORNERS:,} points. Use fewer samples or a larger alpha."
+        )
+    return pareto_front(mvar_corners(np.ascontiguousarray(values.T), spare))
+
+
+def chebyshev(outcomes: ArrayLike, weights: ArrayLike, reference_point: ArrayLike = 0.0) -> Array:
+    """The Chebyshev scalarisation (Definition 5.1), min_i w_i (y_i - r_i), over the last axis."""
+    return (np.asarray(weights) * (np.asarray(outcomes) - np.asarray(reference_point))).min(axis=-1)
+
+
+def _spare(count: int, alpha: float) -> int:
+    """How many of `count` samples may miss a target that is met with probability `alpha`."""
+    if not 0 < alpha <= 1:
+        raise UsageError(f"alpha must be above 0 and at most 1, not {alpha}.")
+    # In floating point 0.07 * 100 exceeds 7, and its ceiling would ask for one sample too many.
+    return count - max(math.ceil(alpha * count - 1e-9), 1)
+
+
+def _checked(samples: ArrayLike) -> Array:
+    values = np.asarray(samples, dtype=float)
+    if values.ndim == 0 or len(values) == 0:
+        raise UsageError("A risk measure needs at least one sample.")
+    if np.isnan(values).any():
+        raise UsageError("The samples hold NaN.")
+    return values

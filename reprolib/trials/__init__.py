@@ -1,0 +1,1 @@
+"""Running, recording and storing trials. The public names are exported by `reprolib` itself."""

@@ -1,0 +1,79 @@
+"""Many trials at once, on this machine's cores."""
+
+import multiprocessing
+import signal
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
+from statistics import mean, median
+
+from reprolib import _paths
+from reprolib._processes import die_with_parent, no_strays
+from reprolib.trials._grid import TrialSpec
+from reprolib.trials._record import Trial
+from reprolib.trials._store import Store
+
+Outcome = tuple[TrialSpec, str | None]
+"""A trial, and the reason if it failed."""
+
+
+def run_locally(specs: Sequence[TrialSpec], store: Store, jobs: int) -> Iterator[Outcome]:
+    """Run trials into a store, in order, yielding each as it ends. One failure stops no other."""
+    for group in by_framework(specs):
+        context = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(min(jobs, len(group)), context, initializer=_start_worker)
+        try:
+            with no_strays():
+                futures = {pool.submit(_run, store, spec): spec for spec in group}
+                for future in as_completed(futures):
+                    error = future.exception()
+                    yield futures[future], f"{type(error).__name__}: {error}" if error else None
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def by_framework(specs: Sequence[TrialSpec]) -> list[list[TrialSpec]]:
+    """Trials in groups that may share a process: torch and TensorFlow must not."""
+    groups: dict[bool, list[TrialSpec]] = defaultdict(list)
+    for spec in specs:
+        groups[spec.kind._framework == "tensorflow"].append(spec)
+    return list(groups.values())
+
+
+def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:
+    """The processor time of each trial, from the step times in the shipped records of its cell.
+
+    A cell with no record takes the median cost of an evaluation for its method, or for all methods.
+    """
+    shipped, rates = Store(_paths.TRIALS), {}
+    for cell in {replace(spec, seed=0) for spec in specs}:
+        folder = shipped.directory / cell.path.parent
+        pattern = f"{cell.setting or 'default'}_budget*.npz"
+        records = sorted(folder.glob(pattern)) or sorted(folder.glob("default_*.npz"))
+        if trials := [trial for trial in map(shipped.read, records[:3]) if trial is not None]:
+            rates[cell] = mean(map(_seconds_per_evaluation, trials))
+
+    def rate(spec: TrialSpec) -> float:
+        if (cell := replace(spec, seed=0)) in rates:
+            return rates[cell]
+        same_method = [value for other, value in rates.items() if other.method == spec.method]
+        return median(same_method or list(rates.values()) or [0.1])
+
+    return {spec: max(rate(spec) * spec.budget, 0.1) for spec in specs}
+
+
+def _seconds_per_evaluation(trial: Trial) -> float:
+    return float(trial.step_seconds.sum()) / max(trial.budget, 1)
+
+
+def _start_worker() -> None:
+    # Ctrl-C reaches the whole process group. The parent alone answers it, by ending its workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    die_with_parent()
+
+
+def _run(store: Store, spec: TrialSpec) -> None:
+    # Another run that shares the store may have finished this trial since it was queued.
+    if store.load(spec) is None:
+        store.run(spec)

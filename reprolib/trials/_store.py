@@ -1,0 +1,93 @@
+"""A directory of trial records, read together with read-only directories behind it."""
+
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+
+from reprolib import _paths
+from reprolib.trials._grid import TrialSpec
+from reprolib.trials._loop import run_trial
+from reprolib.trials._record import DamagedRecordError, Trial
+
+
+class Store:
+    """Writes go to `directory`. Reads try it first, then each of `fallbacks`."""
+
+    def __init__(self, directory: Path, *fallbacks: Path) -> None:
+        self.directory = directory
+        self.fallbacks = fallbacks
+
+    @classmethod
+    def for_profile(cls, profile: str, out: Path, *, fresh: bool = False) -> "Store":
+        """The store of a run that writes under `out`. `quick` and `fresh` ignore shipped trials."""
+        return cls(out / "trials", *([] if fresh or profile == "quick" else [_paths.TRIALS]))
+
+    def load(self, spec: TrialSpec) -> Trial | None:
+        """The finished, current record of a trial, or None. A damaged file draws a warning."""
+        for directory in (self.directory, *self.fallbacks):
+            trial = self.read(directory / spec.path)
+            if trial is not None and trial.complete and is_current(trial, spec):
+                return trial
+        return None
+
+    def save(self, spec: TrialSpec, trial: Trial) -> None:
+        """Keep a finished trial. A damaged file in its place is set aside, not overwritten."""
+        path = self.directory / spec.path
+        if path.exists() and self.read(path) is None:
+            set_aside(path)
+        trial.save(path)
+
+    def run(self, spec: TrialSpec) -> Trial:
+        """Run a trial, from its checkpoint if a killed run left one, and keep it."""
+        checkpoint = (self.directory / spec.path).with_suffix(".partial")
+        if checkpoint.exists():
+            saved = self.read(checkpoint)
+            if saved is None:
+                set_aside(checkpoint)
+            elif not is_current(saved, spec):
+                checkpoint.unlink(missing_ok=True)
+        trial = execute(spec, checkpoint)
+        self.save(spec, trial)
+        checkpoint.unlink(missing_ok=True)
+        return trial
+
+    @staticmethod
+    def read(path: Path) -> Trial | None:
+        """The record in a file. None if there is no file, or, with a warning, a damaged one."""
+        try:
+            return Trial.load(path)
+        except FileNotFoundError:
+            return None
+        except DamagedRecordError as error:
+            warnings.warn(f"{error} It is not used.", stacklevel=2)
+            return None
+
+
+def execute(spec: TrialSpec, checkpoint: Path | None = None) -> Trial:
+    """Run the trial that a spec describes."""
+    return run_trial(
+        spec.problem,
+        spec.method,
+        seed=spec.seed,
+        budget=spec.budget,
+        checkpoint=checkpoint,
+        **spec.settings.changes(),
+    )
+
+
+def is_current(trial: Trial, spec: TrialSpec) -> bool:
+    """Whether a record is the spec's trial as today's code would run it.
+
+    A setting that the record predates counts as its default, so adding one makes nothing stale.
+    """
+    identity = (spec.problem, spec.method, spec.setting, spec.seed, spec.budget, spec.kind.revision)
+    recorded = (trial.problem, trial.method, trial.setting, trial.seed, trial.budget, trial.revision)
+    return recorded == identity and trial.settings.items() <= asdict(spec.settings).items()
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a file so that no store reads it again. Nothing is deleted."""
+    target = path.with_name(f"{path.name}.set-aside")
+    while target.exists():
+        target = target.with_name(f"{target.name}+")
+    return path.rename(target)
