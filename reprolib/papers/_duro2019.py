@@ -1,0 +1,44 @@
+"""Duro, Purshouse, Salomon, Oara, Kadirkamanathan and Fleming (2019): sParEGO."""
+
+from reprolib.papers._paper import Artefact, NotebookSpec, Paper, Style
+from reprolib.trials._grid import Protocol, cells
+
+# The paper's 1,000 evaluations include its 10 initial designs. It shows one run of each method.
+PROTOCOL = Protocol(budget=990, seeds=30, stored_seeds=30, quick_budget=90, quick_seeds=2)
+
+PAPER = Paper(
+    id="duro2019",
+    title="sParEGO: A Hybrid Optimization Algorithm for Expensive Uncertain Multi-Objective "
+    "Optimization Problems",
+    position=4,
+    experiments={
+        "comparison": cells(
+            ["duro2019/p1", "duro2019/p2"], ["parego", "sparego", "parego-random"], PROTOCOL
+        )
+    },
+    notebooks=[
+        NotebookSpec("02_robustness_metric"),
+        NotebookSpec(
+            "03_sparego",
+            [Artefact("fig01", "A neighbourhood's mean and variance, and the indicator")],
+        ),
+        NotebookSpec(
+            "04_test_suite",
+            [
+                Artefact("fig02", "The modified transformation for several A, D and E"),
+                Artefact("fig03", "The fronts of P1 and P2, and P2's nominal and robust designs"),
+            ],
+        ),
+        NotebookSpec(
+            "05_experiment",
+            [Artefact("fig04", "ParEGO and sParEGO on P1 and P2: final sets, and IGD over the run")],
+            experiments=["comparison"],
+            benchmarks=["p1", "p2"],
+        ),
+    ],
+    styles={
+        "parego": Style("ParEGO", "#0072B2"),
+        "sparego": Style("sParEGO", "#D55E00"),
+        "parego-random": Style("Random search", "#999999", "--"),
+    },
+)
