@@ -1,0 +1,66 @@
+"""ENSGA-II (Section 4.1.3): NSGA-II on sample means, under a bound on the sample spread."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reprolib._stability import Landscape
+from reprolib._types import Array
+from reprolib.methods._vrbo.bounded import BoundedMethod, BoundSettings, offspring, survivors
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensga2Settings(BoundSettings):
+    """samples: noisy evaluations of each design. Every one counts against the budget."""
+
+    population: int = 60
+    samples: int = 2000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_several("population", "samples")
+
+
+class Ensga2(BoundedMethod):
+    """Asks for each design `samples` times in a row, and expects the outcomes in that order.
+
+    It keeps only its population: X, the sample means Y, and `state["spread"]`.
+    """
+
+    settings_type = Ensga2Settings
+    _observes_noise = True
+
+    def recommend(self, *, final: bool = True) -> dict[str, Array]:
+        if self.evaluations == 0:
+            return super().recommend()
+        if not final:
+            return {rule: self._parents.front(p_v).X for rule, p_v in self._bounds().items()}
+        return {rule: self._front(self._parents, p_v) for rule, p_v in self._bounds().items()}
+
+    @property
+    def _parents(self) -> Landscape:
+        return Landscape(self.X, -self.gains, self.state.get("spread", self.Y))
+
+    def _initial_design(self, rng: np.random.Generator) -> Array:
+        unit = rng.random((self.settings.population, self.problem.dimension))
+        return self.problem.from_unit(unit).repeat(self.settings.samples, axis=0)
+
+    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+        size, samples = self.settings.population, self.settings.samples
+        children = offspring(self._parents, self.bound, size, self.problem.bounds, rng)
+        return children[: limit // samples].repeat(samples, axis=0)
+
+    def _absorb(self, X: Array, Y: Array, slack: Array) -> None:
+        starts = np.flatnonzero(np.diff(X, axis=0, prepend=np.nan).any(axis=1))
+        runs = np.split(-Y * self.problem.sign, starts[1:])
+        if min(map(len, runs)) == 1:
+            self._note("a design was evaluated only once, so its spread counts as zero")
+        # Contiguous rows make these reductions several times faster.
+        runs = [np.ascontiguousarray(run.T) for run in runs]
+        mean = np.array([run.mean(axis=1) for run in runs])
+        spread = np.array([run.std(axis=1, ddof=min(run.shape[1] - 1, 1)) for run in runs])
+        rng = np.random.default_rng([self.seed, 3, self.evaluations])
+        pool = self._parents + Landscape(X[starts], mean, spread)
+        kept = survivors(pool, self.bound, self.settings.population, rng)
+        self.X, self.Y, self.slack = kept.X, -kept.mean * self.problem.sign, np.empty((len(kept), 0))
+        self.state["spread"] = kept.spread
