@@ -11,8 +11,8 @@ from numba.extending import intrinsic
 FLAGS = {"contract", "nnan", "ninf", "nsz"}
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
-_COS_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(9, -1, -1))
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13))
+_COS_SERIES = tuple((-(math.pi**2)) ** k / math.factorial(2 * k) for k in range(8))
 # Adding this leaves a small integer, plus the exponent bias, in the low bits of a double.
 _SHIFT = 2.0**52 + 1023
 
@@ -33,17 +33,19 @@ def exp(x: float) -> float:
     x = max(x, -300.0)
     power = np.rint(x * (1 / math.log(2)))
     rest = x - power * _LN2_HIGH - power * _LN2_LOW
-    c = _EXP_SERIES
-    series = (((((c[0] * rest + c[1]) * rest + c[2]) * rest + c[3]) * rest + c[4]) * rest) + c[5]
-    series = ((((series * rest + c[6]) * rest + c[7]) * rest + c[8]) * rest + c[9]) * rest + c[10]
-    return ((series * rest + 1) * rest + 1) * _low_bits_to_exponent(power + _SHIFT)  # type: ignore[call-arg]
+    # Estrin's scheme: independent pieces keep the processor busier than Horner's one long chain.
+    c, square = _EXP_SERIES, rest * rest
+    low = c[0] + c[1] * rest + square * (c[2] + c[3] * rest)
+    middle = c[4] + c[5] * rest + square * (c[6] + c[7] * rest)
+    high = c[8] + c[9] * rest + square * (c[10] + c[11] * rest + square * c[12])
+    series = low + square**2 * (middle + square**2 * high)
+    return series * _low_bits_to_exponent(power + _SHIFT)  # type: ignore[call-arg]
 
 
 @njit(inline="always", fastmath=FLAGS)
 def cos_turns(turns: float) -> float:
-    """cos(2π turns) to 1e-13."""
-    half_angle = math.pi * (turns - np.rint(turns))
-    square, c = half_angle * half_angle, _COS_SERIES
-    series = (((c[0] * square + c[1]) * square + c[2]) * square + c[3]) * square + c[4]
-    series = ((((series * square + c[5]) * square + c[6]) * square + c[7]) * square + c[8]) * square
-    return 2 * (series + 1) ** 2 - 1
+    """cos(2π turns) to 1e-10, from the cosine of half the angle."""
+    c, square = _COS_SERIES, (turns - np.rint(turns)) ** 2
+    low = c[0] + c[1] * square + square**2 * (c[2] + c[3] * square)
+    high = c[4] + c[5] * square + square**2 * (c[6] + c[7] * square)
+    return 2 * (low + square**4 * high) ** 2 - 1

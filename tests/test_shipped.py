@@ -43,7 +43,7 @@ def test_declared_notebooks_are_the_committed_ones():
 
 def test_listed_files_are_the_committed_ones():
     listed = {_paths.ROOT / file for row in _catalogue.artefacts() for file in row["files"]}
-    assert listed == {path for path in _paths.FIGURES.glob("*/*.*")}
+    assert listed == set(_paths.FIGURES.glob("*/*.*"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=short)

@@ -150,4 +150,6 @@ class Method(ABC):
         self.slack = np.vstack([self.slack, slack])
 
     def _note(self, event: str) -> None:
-        self.events.append(f"after {self.evaluations} evaluations: {event}")
+        line = f"after {self.evaluations} evaluations: {event}"
+        if line not in self.events[-20:]:
+            self.events.append(line)

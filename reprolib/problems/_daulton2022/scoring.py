@@ -8,6 +8,7 @@ import numpy as np
 
 from reprolib import _paths, risk
 from reprolib._boxes import mvar_corners
+from reprolib._sampling import sobol
 from reprolib._types import Array
 from reprolib.metrics import hypervolume, is_nondominated
 from reprolib.problems._problem import Problem, Scoring
@@ -32,8 +33,8 @@ class GlobalMvar:
     front: its points (k, M), as gains. designs: the design behind each point, (k, d).
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.draws = problem, scoring_draws(problem)
+    def __init__(self, problem: Problem, draws: Array | None = None) -> None:
+        self.problem, self.draws = problem, scoring_draws(problem) if draws is None else draws
         self.front = np.empty((0, problem.n_objectives))
         self.designs = np.empty((0, problem.dimension))
         self._hypervolume: float | None = 0.0
@@ -57,6 +58,19 @@ class GlobalMvar:
                 if keep[len(self.front) :].any():
                     self.front, self.designs = union[keep], np.vstack(owners)[keep]
                     self._hypervolume = None
+        return self
+
+    def search(self, count: int, rounds: int) -> "GlobalMvar":
+        """Take in `count` Sobol designs, then rounds of ever smaller steps from the best so far."""
+        rng, d = np.random.default_rng(0), self.problem.dimension
+        self.add(self.problem.from_unit(sobol(count, d, rng)))
+        for size in np.geomspace(0.15, 0.002, rounds if len(self.front) else 0):
+            leaders = self.problem.to_unit(np.unique(self.designs, axis=0))
+            first, second, third = rng.choice(leaders, (3, count // 8))
+            # Half of the steps follow the differences between leaders, and so run along the set.
+            along = rng.choice([0, 2 * size], (len(first), 1)) * (second - third)
+            across = size * rng.random((len(first), 1)) ** 2 * rng.standard_normal(first.shape)
+            self.add(self.problem.from_unit(np.clip(first + along + across, 0, 1)))
         return self
 
     @property
@@ -89,7 +103,7 @@ class MvarScoring(Scoring):
 
 @cache
 def best_known() -> dict[str, float]:
-    """Our own best hypervolume for each problem. `reprolib best-known` computes it."""
+    """Our own best hypervolume for each problem. docs/daulton2022.md says how to renew it."""
     return json.loads(BEST_KNOWN.read_text()) if BEST_KNOWN.exists() else {}
 
 

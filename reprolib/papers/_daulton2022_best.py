@@ -1,0 +1,38 @@
+"""Renew the best-known hypervolumes: `python -m reprolib.papers._daulton2022_best [BENCHMARK ...]`.
+
+Each is that of a dense, refined search together with all stored trials. The search's designs are
+kept, so a later call only has to take in the trials. Delete a file of designs to search again.
+"""
+
+import json
+import sys
+
+import numpy as np
+
+from reprolib import _paths, problems
+from reprolib.problems._daulton2022.scoring import BEST_KNOWN, GlobalMvar, best_known
+from reprolib.trials._record import Trial
+
+
+def renew(name: str) -> float:
+    problem = problems.get(name)
+    union, path = GlobalMvar(problem), BEST_KNOWN.with_name(f"{name.split('/')[1]}.npy")
+    if path.exists():
+        union.add(np.load(path))
+    elif problem.n_objectives == 2:
+        union.search(4096, rounds=24)
+    else:
+        union.search(2048, rounds=6 if problem.dimension == 2 else 40)
+    for record in sorted((_paths.TRIALS / name).rglob("*.npz")):
+        union.add(Trial.load(record).X)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.save(path, np.unique(union.designs, axis=0))
+    return union.hypervolume
+
+
+if __name__ == "__main__":
+    for name in [f"daulton2022/{word}" for word in sys.argv[1:]] or problems.names("daulton2022"):
+        best_known()[name] = renew(name)
+        print(f"{name}: {best_known()[name]:.6g}", flush=True)
+        text = json.dumps(best_known(), indent=1, sort_keys=True) + "\n"
+        _paths.write_atomically(BEST_KNOWN, text.encode())
