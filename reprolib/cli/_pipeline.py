@@ -36,8 +36,9 @@ def run(options: Namespace) -> int:
     workers = options.jobs or available_cores()
 
     failures = []
-    if options.profile != "stored" or options.fresh:
-        failures += _run_trials(_specs(jobs, options.profile), out, options)
+    live = options.profile != "stored" or options.fresh
+    if specs := _specs([job for job in jobs if live or job.needs_new_trials], options.profile):
+        failures += _run_trials(specs, out, options)
     costs = {job.name: _notebooks.expected_seconds(job) for job in jobs}
     _announce(costs.values(), "notebook run", workers)
     if options.estimate:
@@ -79,9 +80,21 @@ def trials(options: Namespace) -> int:
 
 
 def _specs(jobs: Sequence[Job], profile: str, seeds: int | None = None) -> list[TrialSpec]:
-    specs = distinct_specs([cell for job in jobs for cell in job.cells], profile, seeds)
+    specs = dict.fromkeys(
+        spec
+        for job in jobs
+        for spec in distinct_specs(job.cells, profile, seeds or _seeds(job))
+    )
     # Seed by seed, so that a run that is stopped early has covered every cell evenly.
     return sorted(specs, key=lambda spec: spec.seed)
+
+
+def _seeds(job: Job) -> int | None:
+    """The notebook's own count of seeds, where it was changed."""
+    seeds = job.changes.get("seeds")
+    if seeds is not None and (type(seeds) is not int or seeds < 1):
+        raise UsageError(f"The parameter seeds takes a whole number from 1, not {seeds!r}.")
+    return seeds
 
 
 def _run_trials(specs: Sequence[TrialSpec], out: Path, options: Namespace) -> list[str]:

@@ -53,8 +53,23 @@ class Job:
     @property
     def cells(self) -> list[Cell]:
         """The cells whose trials this execution reads."""
-        grid = [c for name in self.notebook.experiments for c in self.paper.experiments[name]]
-        return [c for c in grid if c.problem.split("/")[-1] == self.benchmark] or grid
+        grid = [cell for cell in self._grid if cell.benchmark == self.benchmark] or self._grid
+        settings = {k: v for k, v in self.changes.items() if k in self.notebook.settings}
+        return [cell.with_settings(settings) for cell in grid]
+
+    @property
+    def needs_new_trials(self) -> bool:
+        """Whether its parameters ask for trials beyond the declared ones."""
+        return any(name in (*self.notebook.settings, "seeds") for name in self.changes)
+
+    @property
+    def choices(self) -> list[str]:
+        """The benchmarks that it accepts: those it is run for, and any others with trials."""
+        return [*self.notebook.benchmarks, *(cell.benchmark for cell in self._grid)]
+
+    @property
+    def _grid(self) -> list[Cell]:
+        return [cell for name in self.notebook.experiments for cell in self.paper.experiments[name]]
 
     def changed(self, parameters: Mapping[str, Any]) -> "Job":
         """The same notebook with those of `parameters` that it has."""
@@ -123,10 +138,10 @@ def _apply(jobs: list[Job], name: str, text: str) -> list[Job]:
         raise unknown("parameter", name, known)
     if name == "profile":
         raise UsageError("Choose the profile with --profile, not with -p.")
-    if name == "benchmark" and (swept := [b for job in jobs for b in job.notebook.benchmarks]):
+    if name == "benchmark" and (swept := [b for job in jobs if job.benchmark for b in job.choices]):
         if (text := text.split("/")[-1]) not in swept:
             raise unknown("benchmark", text, swept)
-        jobs = [job for job in jobs if text in job.notebook.benchmarks or not job.benchmark]
+        jobs = [job for job in jobs if text in job.choices or not job.benchmark]
     return [
         job.changed({name: _typed(name, text, job.parameters[name])})
         if name in job.parameters

@@ -35,12 +35,14 @@ class NotebookSpec:
 
     experiments: the experiments whose trials it reads.
     benchmarks: the values of its `benchmark` parameter. `reprolib run` executes it once for each.
+    settings: those of its parameters that are settings of the methods, and so call for new trials.
     """
 
     name: str
     artefacts: Sequence[Artefact] = ()
     experiments: Sequence[str] = ()
     benchmarks: Sequence[str] = ()
+    settings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

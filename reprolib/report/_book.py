@@ -4,7 +4,6 @@ import io
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +58,7 @@ class Book:
         that change a method which has them.
         """
         declared = self._cells(experiments, benchmark)
-        grid = [_with_settings(cell, settings or {}) for cell in declared]
+        grid = [cell.with_settings(settings or {}) for cell in declared]
         specs = distinct_specs(grid, self.profile, seeds)
         fresh = bool(os.environ.get(FRESH_VARIABLE))
         read_only = self.profile == "stored" and not (fresh or seeds)
@@ -85,6 +84,12 @@ class Book:
         """Show one of the paper's figures, and save it as PNG and PDF with its numbers as CSV."""
         self._save_numbers(name, data)
         note = self._provenance(trials)
+        # Lay out once, and pin the legends: they would otherwise slide down onto the note.
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        for legend in figure.legends:
+            anchor = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
+            legend.set_bbox_to_anchor(anchor.bounds, transform=figure.transFigure)
         figure.text(1, 0, note, ha="right", va="top", fontsize=6, color="0.35")
         # Without a date in them, files change only when the figure does.
         for suffix, metadata in [("png", {"Software": None}), ("pdf", {"CreationDate": None})]:
@@ -149,10 +154,10 @@ class Book:
             if name not in declared:
                 raise unknown("experiment", name, declared)
         grid = [cell for name in experiments or declared for cell in declared[name]]
-        names = [cell.problem.split("/")[-1] for cell in grid]
+        names = [cell.benchmark for cell in grid]
         if benchmark is not None and benchmark not in names:
             raise unknown("benchmark", benchmark, names)
-        return [cell for cell, name in zip(grid, names, strict=True) if benchmark in (None, name)]
+        return [cell for cell in grid if benchmark in (None, cell.benchmark)]
 
     def _provenance(self, trials: TrialSet | None) -> str:
         live = f"Profile {self.profile}: computed live, from no stored trial."
@@ -169,9 +174,3 @@ class Book:
 def claims_path(folder: Path, notebook: str, benchmark: str | None) -> Path:
     """Where one execution of a notebook keeps its claims, inside its paper's folder of figures."""
     return folder / "claims" / f"{notebook}{f'.{benchmark}' if benchmark else ''}.json"
-
-
-def _with_settings(cell: Cell, settings: Mapping[str, Value]) -> Cell:
-    defaults = cell.specs("paper", 1)[0].settings
-    applicable = {name: value for name, value in settings.items() if hasattr(defaults, name)}
-    return replace(cell, settings={**applicable, **cell.settings})

@@ -1,7 +1,7 @@
 """An experiment as data: which trials it needs under each profile."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
@@ -65,6 +65,17 @@ class Cell:
     method: str
     settings: Mapping[str, Value]
     protocol: Protocol
+
+    @property
+    def benchmark(self) -> str:
+        """The problem's name without its paper."""
+        return self.problem.split("/")[-1]
+
+    def with_settings(self, settings: Mapping[str, Value]) -> "Cell":
+        """The cell with those of `settings` that its method has, and that it does not fix itself."""
+        defaults = methods._find(self.method).settings_type()
+        applicable = {name: value for name, value in settings.items() if hasattr(defaults, name)}
+        return replace(self, settings={**applicable, **self.settings})
 
     def specs(self, profile: str, seeds: int | None = None) -> list[TrialSpec]:
         """The cell's trials under a profile, or its first `seeds` trials."""
