@@ -89,7 +89,8 @@ class Landscape:
         """A sentence that gives the smallest spread if no design meets the bound, else nothing."""
         if self.meets(p_v).any():
             return ""
-        closest = self.front(p_v)
+        closest, bounds = self.front(p_v), np.ravel(p_v)
+        p_v = bounds[0] if (bounds == bounds[0]).all() else bounds
         return (
             f"No design meets p_V = {_listed(p_v)}. The smallest spread found is "
             f"({_listed(closest.spread)}), at x = ({_listed(closest.X)}), which stands in for "

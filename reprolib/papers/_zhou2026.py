@@ -21,7 +21,12 @@ _SIX = _protocol(120, 20, final_samples=64)
 _ENSGA = _protocol(49 * 60 * 2000, 4 * 60 * 100, samples=100)
 
 _MDTP3 = _cells(
-    "mdtp3", "vrbo", _PLANE, {"exploration": 0.1}, {"alpha": 0.4}, {"alpha": 1.0, "exploration": 0.1}
+    "mdtp3",
+    "vrbo",
+    _PLANE,
+    {"alpha": 0.0, "exploration": 0.1},
+    {"alpha": 0.4},
+    {"alpha": 1.0, "exploration": 0.1},
 )
 
 _EXPERIMENTS = {
@@ -29,20 +34,22 @@ _EXPERIMENTS = {
         *_MDTP3,
         *_cells("mdtp3", "ensga2", _ENSGA, {}, {"p_v": 0.1}),
         *_cells("mdtp3", "vrbo-single-loop", _PLANE),
-        *_cells("vlmop2", "vrbo", _PLANE),
+        *_cells("vlmop2", "vrbo", _PLANE, {"alpha": 0.0}),
         *_cells("vlmop2", "ensga2", _ENSGA),
-        *_cells("mdtp2", "vrbo", _PLANE),
+        *_cells("mdtp2", "vrbo", _PLANE, {"alpha": 0.0}),
         *_cells("mdtp2", "ensga2", _ENSGA),
     ],
+    # The authors' α = 0.4 run alone has no exploration bonus. This control restores it.
+    "bonus": _cells("mdtp3", "vrbo", _PLANE, {"alpha": 0.4, "exploration": 0.1}),
     "forms": [
         *_MDTP3[::2],
         *_cells("mdtp3", "vrbo", _PLANE, {"form": "text"}, {"alpha": 1.0, "form": "text"}),
     ],
     "noisy": [
-        *_cells("sinlinforrester", "vrbo", _LINE, {}, {"alpha": 0.1}),
+        *_cells("sinlinforrester", "vrbo", _LINE, {"alpha": 0.0}, {"alpha": 0.1}),
         *_cells("sinlinforrester", "ensga2", _ENSGA, {}, {"p_v": 2.0}),
     ],
-    "fon6": _cells("fon6", "vrbo", _SIX, {}, {"alpha": 5.0}),
+    "fon6": _cells("fon6", "vrbo", _SIX, {"alpha": 0.0}, {"alpha": 5.0}),
     "split": [
         *_cells("mdtp3", "vrbo-split", _PLANE, {"p_v": 0.1}, {}, {"p_v": 1.0}),
         *_cells("sinlinforrester", "vrbo-split", _LINE, {"p_v": 1.0}, {}, {"p_v": 10.0}),
@@ -81,7 +88,7 @@ PAPER = Paper(
                 Artefact("fig10", "Fronts on MDTP2", {"benchmark": "mdtp2"}),
                 Artefact("table2", "RMO and ENSGA-II on VLMOP2 and MDTP2", {"benchmark": "mdtp2"}),
             ],
-            ["noise-free"],
+            ["noise-free", "bonus"],
             ["mdtp3", "vlmop2", "mdtp2"],
         ),
         NotebookSpec(

@@ -76,7 +76,7 @@ class BoundedMethod(Method):
         return {DEFAULT_RULE: own} | {f"p_v={float(p_v):.12g}": p_v for p_v in named}
 
     def _front(self, landscape: Landscape, p_v: Any, tolerance: float = 0.0) -> Array:
-        if shortfall := landscape.shortfall(np.broadcast_to(p_v, self.problem.n_objectives)):
+        if shortfall := landscape.shortfall(p_v):
             self._note(shortfall)
         return landscape.front(p_v, tolerance).X
 

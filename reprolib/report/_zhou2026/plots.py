@@ -23,8 +23,14 @@ def marks(method: str) -> dict[str, Any]:
     """How a method's front is scattered."""
     look = style(method)
     if method == "ensga2":
-        return {"label": look["label"], "color": look["color"], "marker": "x", "s": 12, "lw": 0.8}
-    return {"label": look["label"], "edgecolor": look["color"], "facecolor": "none", "s": 24, "lw": 1}
+        return {"label": look["label"], "color": look["color"], "marker": "x", "s": 14, "lw": 0.6}
+    return {
+        "label": look["label"],
+        "edgecolor": look["color"],
+        "facecolor": "none",
+        "s": 44,
+        "lw": 0.6,
+    }
 
 
 def points(X: Array, name: str = "x", **labels: Any) -> pd.DataFrame:
@@ -43,7 +49,7 @@ def field(axes: Axes, values: Array, label: str = "", **options: Any) -> Any:
     return contours
 
 
-def true_set(axes: Axes, problem: Problem, p_v: float, **labels: Any) -> pd.DataFrame:
+def true_set(axes: Axes, problem: Problem, p_v: float, /, **labels: Any) -> pd.DataFrame:
     """The true Pareto set in unit coordinates. If no design meets the bound, it says so."""
     U = problem.to_unit(true_front(problem, p_v).X)
     if shortfall := true_landscape(problem).shortfall(p_v):
@@ -78,9 +84,10 @@ def line_run(axes: Axes, runs: Runs, baseline: Runs, **labels: Any) -> pd.DataFr
         axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
     strips = {"truth": true_front(runs.problem, runs.p_v).X}
     median = runs.ranked()
-    strips |= {"ENSGA-II": X for X in baseline.ranked().fronts()}
-    strips |= {"RMO set": X for X in median.fronts()}
+    for X in baseline.ranked().fronts():
+        strips["ENSGA-II"] = X
     for trial in median.trials:
+        strips["RMO set"] = median.fronts()[0]
         fitted = restore(trial).surrogate().nominal(truth.X)[0]
         for m, colour in enumerate(colours):
             axes.plot(x, fitted[:, m], "--", color=colour, lw=1, label=f"GP mean of $f_{m + 1}$")

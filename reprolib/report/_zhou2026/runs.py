@@ -50,7 +50,7 @@ def select(trials: Iterable[Trial], benchmark: str, method: str, p_v: float, **s
         trial
         for trial in trials
         if (trial.problem, trial.method) == (problem.name, method)
-        and all(trial.settings.get(name, value) == value for name, value in settings.items())
+        and all(trial.settings[name] == settings[name] for name in trial.settings.keys() & settings)
         and ("alpha" in trial.settings or (trial.settings["p_v"] or own) == p_v)
     ]
     return Runs(problem, p_v, chosen)
