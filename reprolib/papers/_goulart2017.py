@@ -32,12 +32,8 @@ PAPER = Paper(
             for count in (2, 50)
             for eta in THRESHOLDS["beta1"]
         ],
-        # At each problem's largest threshold the whole front is robust, so nothing can be gained.
-        "reestimation": [
-            _cell(name, "rdemo", eta=eta, reestimate=True)
-            for name, etas in THRESHOLDS.items()
-            for eta in etas[1:]
-        ],
+        # The smallest threshold is where underestimates do the most harm.
+        "reestimation": [_cell(name, "rdemo", eta=0.5, reestimate=True) for name in THRESHOLDS],
     },
     notebooks=[
         NotebookSpec(

@@ -33,7 +33,7 @@ def shape(position: Array | float, distance: Array | float) -> Array:
     return np.stack([distance + 2 * np.sin(angle), distance + 4 * np.cos(angle)], axis=-1)
 
 
-def objectives(Z: Array, **parameters: float) -> Array:
+def objectives(Z: Array, /, **parameters: float) -> Array:
     """WFG4 with two position and three distance variables, and Eq. 14 for its transformation."""
     t = transformation(Z / UPPER, **parameters)
     return shape(t[:, :2].mean(axis=1), t[:, 2:].mean(axis=1))

@@ -79,6 +79,14 @@ def test_the_subset_is_algorithm_2():
     assert chosen.tolist() == [0, 2, 3, 4]
 
 
+def test_paregos_subset_is_the_fittest_half_and_any_of_the_rest():
+    rng = np.random.default_rng(0)
+    chosen = np.array([decomposition.random_subset(-np.arange(9.0), 4, rng) for _ in range(50)])
+    assert (chosen[:, :2] == [7, 8]).all()
+    assert (chosen[:, 2] != chosen[:, 3]).all()
+    assert set(chosen[:, 2:].ravel()) == set(range(7))
+
+
 def test_the_surrogate_is_ordinary_kriging_with_eq_12():
     rng = np.random.default_rng(0)
     U, fitness = rng.random((20, 2)), rng.random(20)

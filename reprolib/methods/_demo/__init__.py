@@ -60,7 +60,8 @@ class RobustSettings(DemoSettings):
     @property
     def thresholds(self) -> Array:
         try:
-            return np.array(self.eta_each.replace(",", " ").split() or [self.eta], dtype=float)
+            each = [float(word) for word in self.eta_each.replace(",", " ").split()]
+            return np.array(each or [self.eta])
         except ValueError:
             raise UsageError(f"eta_each takes numbers like '0.1 2', not '{self.eta_each}'.") from None
 

@@ -33,12 +33,17 @@ class ChoiceSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ParegoSettings(ChoiceSettings):
-    """model_size: n_max, the most designs that a surrogate is fitted to."""
+    """model_size: n_max, the most designs that a surrogate is fitted to.
+
+    subset: how the half that follows the fittest is chosen, `random` or `aligned` (Algorithm 2).
+    """
 
     model_size: int = 50
+    subset: str = "random"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._require_choice("subset", "random", "aligned")
         if self.model_size < 2:
             raise UsageError(f"The setting model_size must be at least 2, not {self.model_size}.")
 
@@ -47,6 +52,7 @@ class ParegoSettings(ChoiceSettings):
 class SparegoSettings(ParegoSettings):
     """independent: n_indp / n_init. perturbation: δ_pert / δ."""
 
+    subset: str = "aligned"
     independent: float = 0.5
     perturbation: float = 0.5
 
@@ -138,7 +144,10 @@ class Parego(Method):
         direction = self.direction(spent // self._batch)
         normalised = decomposition.normalise(-self.gains)
         fitness = self._fitness(decomposition.scalarise(normalised, direction), self._rule)
-        chosen = decomposition.subset(fitness, normalised, direction, self.settings.model_size)
+        if self.settings.subset == "aligned":
+            chosen = decomposition.subset(fitness, normalised, direction, self.settings.model_size)
+        else:
+            chosen = decomposition.random_subset(fitness, self.settings.model_size, rng)
         U, pending = self.problem.to_unit(self.X[chosen]), self.problem.to_unit(self.pending)
         return Surrogate(U, fitness[chosen], pending).maximise(rng)
 

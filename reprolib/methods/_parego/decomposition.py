@@ -1,4 +1,4 @@
-"""From several costs to one: directions, normalisation, scalarisation and Algorithm 2's subset."""
+"""From several costs to one: directions, normalisation, scalarisation and the model's subset."""
 
 from functools import cache
 from math import comb
@@ -49,6 +49,15 @@ def subset(fitness: Array, normalised: Array, direction: Array, size: int) -> Ar
     offsets = ((on_simplex - direction[:, None]) ** 2).sum(axis=0)
     offsets[fittest] = np.inf
     return np.concatenate([fittest, _lowest(offsets, size - size // 2)])
+
+
+def random_subset(fitness: Array, size: int, rng: np.random.Generator) -> Array:
+    """ParEGO's own rule (Knowles, 2006): the indices of the fittest half, then of random others."""
+    if len(fitness) <= size:
+        return np.arange(len(fitness))
+    fittest, lots = _lowest(fitness, size // 2), rng.random(len(fitness))
+    lots[fittest] = np.inf
+    return np.concatenate([fittest, _lowest(lots, size - size // 2)])
 
 
 def _lowest(values: Array, count: int) -> Array:
