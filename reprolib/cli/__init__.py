@@ -57,8 +57,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def natural(text: str, least: int = 0) -> int:
+    """An argparse type for whole numbers."""
+    if not text.isdecimal() or int(text) < least:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from {least}")
+    return int(text)
+
+
 def positive(text: str) -> int:
     """An argparse type for counts."""
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 1")
-    return int(text)
+    return natural(text, 1)

@@ -4,7 +4,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from reprolib._processes import available_cores
 from reprolib.cli import _notebooks
 from reprolib.cli._targets import Job, resolve
 from reprolib.report._book import FRESH_VARIABLE
+from reprolib.trials._cluster import connect, run_on_cluster
 from reprolib.trials._grid import TrialSpec, distinct_specs
 from reprolib.trials._pool import estimate_seconds, run_locally
 from reprolib.trials._store import Store
@@ -36,6 +37,12 @@ def run(options: Namespace) -> int:
     workers = options.jobs or available_cores()
 
     failures = []
+    if (
+        options.scheduler
+        and options.profile == "stored"
+        and not (options.fresh or options.parameters)
+    ):
+        print("The stored profile runs no trials, so the cluster is not used.")
     live = options.profile != "stored" or options.fresh
     if specs := _specs([job for job in jobs if live or job.needs_new_trials], options.profile):
         failures += _run_trials(specs, out, options)
@@ -81,9 +88,7 @@ def trials(options: Namespace) -> int:
 
 def _specs(jobs: Sequence[Job], profile: str, seeds: int | None = None) -> list[TrialSpec]:
     specs = dict.fromkeys(
-        spec
-        for job in jobs
-        for spec in distinct_specs(job.cells, profile, seeds or _seeds(job))
+        spec for job in jobs for spec in distinct_specs(job.cells, profile, seeds or _seeds(job))
     )
     # Seed by seed, so that a run that is stopped early has covered every cell evenly.
     return sorted(specs, key=lambda spec: spec.seed)
@@ -103,15 +108,18 @@ def _run_trials(specs: Sequence[TrialSpec], out: Path, options: Namespace) -> li
     print(f"{len(specs) - len(lacking)} of {_count(len(specs), 'trial')} exist already.")
     if not lacking:
         return []
-    workers = options.jobs or available_cores()
     costs = estimate_seconds(lacking)
-    _announce(costs.values(), "trial", workers)
-    if options.estimate:
-        return []
-    outcomes: Any = run_locally(lacking, store, workers)
-    with closing(outcomes):
-        progress = _progress(outcomes, costs, lambda spec: spec)
-        return [f"{spec}: {error}" for spec, error in progress if error]
+    with connect(options.scheduler) if options.scheduler else nullcontext() as client:
+        workers = max(len(client.nthreads()), 1) if client else options.jobs or available_cores()
+        _announce(costs.values(), "trial", workers)
+        if options.estimate:
+            return []
+        outcomes: Any = (
+            run_on_cluster(lacking, store, client) if client else run_locally(lacking, store, workers)
+        )
+        with closing(outcomes):
+            progress = _progress(outcomes, costs, lambda spec: spec)
+            return [f"{spec}: {error}" for spec, error in progress if error]
 
 
 def _output_directory(options: Namespace) -> Path:

@@ -54,6 +54,7 @@ def _add_shared_options(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--fresh", action="store_true", help="use none of the shipped trials")
     parser.add_argument("--jobs", type=positive, metavar="N", help="processes (default: all cores)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the trials on this dask cluster")
     parser.add_argument("--out", metavar="DIR", help="where to write (default: build)")
     parser.add_argument("--estimate", action="store_true", help="print the time needed, and stop")
 

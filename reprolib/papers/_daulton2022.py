@@ -36,13 +36,12 @@ def _cells(
     return [
         replace(cell, protocol=_MAIN_TEXT) if _is_in_figure_3(cell) else cell
         for cell in grid
-        if _is_attempted(cell.problem.split("/")[1], cell.method)
+        if _is_attempted(cell.benchmark, cell.method)
     ]
 
 
 def _is_in_figure_3(cell: Cell) -> bool:
-    main = cell.problem.split("/")[1] in MAIN
-    return main and cell.method in (*FIGURE_3, "random") and not cell.settings
+    return cell.benchmark in MAIN and cell.method in (*FIGURE_3, "random") and not cell.settings
 
 
 def _is_attempted(benchmark: str, method: str) -> bool:
@@ -67,6 +66,8 @@ _EXPERIMENTS = {
     ),
 }
 
+_SETTINGS = ("n_xi", "q")
+
 _NOTEBOOKS = [
     NotebookSpec("01_background"),
     NotebookSpec(
@@ -74,7 +75,7 @@ _NOTEBOOKS = [
     ),
     NotebookSpec("03_scalarisation", [Artefact("fig02", "From a Chebyshev VaR to an MVaR point")]),
     NotebookSpec("04_mars_step_by_step"),
-    NotebookSpec("05_benchmark", experiments=["main"], benchmarks=MAIN),
+    NotebookSpec("05_benchmark", [], ["main", "more-problems", "noise"], MAIN, _SETTINGS),
     NotebookSpec(
         "06_summary",
         [
@@ -83,6 +84,7 @@ _NOTEBOOKS = [
             Artefact("table2", "Reference points"),
         ],
         ["main"],
+        settings=_SETTINGS,
     ),
     NotebookSpec("07_yield", [Artefact("fig04", "Yield of a robust and a nominal disc brake")]),
     NotebookSpec("08_constraints"),
@@ -109,6 +111,7 @@ _NOTEBOOKS = [
             Artefact("table5", "Final MVaR hypervolume regret"),
         ],
         ["all-methods", "more-problems"],
+        settings=_SETTINGS,
     ),
     NotebookSpec(
         "16_sensitivity",

@@ -10,13 +10,18 @@ import sys
 import numpy as np
 
 from reprolib import _paths, problems
-from reprolib.problems._daulton2022.scoring import BEST_KNOWN, GlobalMvar, best_known
+from reprolib.problems._daulton2022.scoring import (
+    BEST_KNOWN,
+    GlobalMvar,
+    best_designs_path,
+    best_known,
+)
 from reprolib.trials._record import Trial
 
 
 def renew(name: str) -> float:
     problem = problems.get(name)
-    union, path = GlobalMvar(problem), BEST_KNOWN.with_name(f"{name.split('/')[1]}.npy")
+    union, path = GlobalMvar(problem), best_designs_path(problem)
     if path.exists():
         union.add(np.load(path))
     elif problem.n_objectives == 2:

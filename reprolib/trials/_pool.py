@@ -3,10 +3,12 @@
 import multiprocessing
 import signal
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from contextlib import closing
 from dataclasses import replace
 from statistics import mean, median
+from typing import Any
 
 from reprolib import _paths
 from reprolib._processes import die_with_parent, no_strays
@@ -21,16 +23,25 @@ Outcome = tuple[TrialSpec, str | None]
 def run_locally(specs: Sequence[TrialSpec], store: Store, jobs: int) -> Iterator[Outcome]:
     """Run trials into a store, in order, yielding each as it ends. One failure stops no other."""
     for group in by_framework(specs):
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(min(jobs, len(group)), context, initializer=_start_worker)
-        try:
-            with no_strays():
-                futures = {pool.submit(_run, store, spec): spec for spec in group}
-                for future in as_completed(futures):
-                    error = future.exception()
-                    yield futures[future], f"{type(error).__name__}: {error}" if error else None
-        finally:
-            pool.shutdown(cancel_futures=True)
+        with closing(map_locally(_run, [(store, spec) for spec in group], jobs)) as calls:
+            for (_, spec), future in calls:
+                error = future.exception()
+                yield spec, f"{type(error).__name__}: {error}" if error else None
+
+
+def map_locally(
+    function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], jobs: int
+) -> Generator[tuple[tuple[Any, ...], Future[Any]], None, None]:
+    """Make calls in worker processes, yielding each call's arguments and future as it ends."""
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(min(jobs, len(calls)), context, initializer=_start_worker)
+    try:
+        with no_strays():
+            futures = {pool.submit(function, *arguments): arguments for arguments in calls}
+            for future in as_completed(futures):
+                yield futures[future], future
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def by_framework(specs: Sequence[TrialSpec]) -> list[list[TrialSpec]]:
@@ -38,7 +49,8 @@ def by_framework(specs: Sequence[TrialSpec]) -> list[list[TrialSpec]]:
     groups: dict[bool, list[TrialSpec]] = defaultdict(list)
     for spec in specs:
         groups[spec.kind._framework == "tensorflow"].append(spec)
-    return list(groups.values())
+    # On a cluster they may have to, and torch is reported to crash only when it loads second.
+    return [groups[key] for key in sorted(groups)]
 
 
 def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:

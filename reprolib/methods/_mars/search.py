@@ -44,7 +44,7 @@ def _shortlist(acquisition: Acquisition, U: Array, screened: int, kept: int) -> 
 
 
 def _spread(candidates: Array, values: Array) -> list[Array]:
-    """The best few candidates that are not on top of one another, nor where the value is all but zero."""
+    """The best few candidates that are apart, and not where the value is all but zero."""
     starts: list[Array] = []
     for index in np.argsort(-values, kind="stable"):
         apart = all(np.linalg.norm(candidates[index] - start) > _APART for start in starts)

@@ -74,7 +74,7 @@ class Surrogate:
         return np.minimum((mean - 6 * deviation).min(axis=(0, 2, 3)), 0)[: self.objectives]
 
     def weigh(self, outputs: Array) -> tuple[Array, Pullback]:
-        """Feasibility-weighted objectives (C, M, P, S) from outputs (C, M + V, P, S) (Appendix A.4)."""
+        """From outputs (C, M + V, P, S) to the weighted objectives of Appendix A.4, (C, M, P, S)."""
         if outputs.shape[1] == self.objectives:
             return outputs, lambda gradient: gradient
         floor = self.floor[:, None, None]

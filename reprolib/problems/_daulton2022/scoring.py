@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -105,6 +106,15 @@ class MvarScoring(Scoring):
 def best_known() -> dict[str, float]:
     """Our own best hypervolume for each problem. docs/daulton2022.md says how to renew it."""
     return json.loads(BEST_KNOWN.read_text()) if BEST_KNOWN.exists() else {}
+
+
+def best_designs(problem: Problem) -> Array:
+    """The designs behind the best-known hypervolume."""
+    return np.load(best_designs_path(problem))
+
+
+def best_designs_path(problem: Problem) -> Path:
+    return BEST_KNOWN.with_name(f"{problem.name.split('/')[1]}.npy")
 
 
 def _reference(problem: Problem) -> Array:

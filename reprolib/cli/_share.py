@@ -1,0 +1,59 @@
+"""The commands for a reader who wants to check or take away: `verify`, `site` and `notebooks`."""
+
+import shutil
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from reprolib import _paths
+from reprolib._errors import UsageError
+from reprolib.cli import natural, positive
+
+
+def register(commands: Any) -> None:
+    verify = commands.add_parser("verify", help="check the stored trials against the code")
+    verify.add_argument(
+        "folders",
+        nargs="*",
+        metavar="FOLDER",
+        help="a part of the store, such as qing2023 or daulton2022/toy (default: all of it)",
+    )
+    verify.add_argument(
+        "--sample", type=natural, default=6, metavar="N", help="trials to rerun (default: 6)"
+    )
+    verify.add_argument("--seed", type=natural, help="fixes which are rerun (default: a random one)")
+    verify.add_argument("--jobs", type=positive, metavar="N", help="processes (default: all cores)")
+    verify.add_argument("--out", metavar="DIR", help="check a run's trials, not the shipped ones")
+    verify.set_defaults(handler=_verify)
+
+    site = commands.add_parser("site", help="build an offline site of claims, figures and notebooks")
+    site.add_argument("--out", metavar="DIR", help="the site goes in DIR/site (default: build)")
+    site.set_defaults(handler=_site)
+
+    notebooks = commands.add_parser("notebooks", help="copy the notebooks out, for editing")
+    notebooks.add_argument("folder", metavar="DIR", help="a new or empty folder")
+    notebooks.set_defaults(handler=_notebooks)
+
+
+def _verify(options: Namespace) -> int:
+    from reprolib.cli._audit import verify
+
+    return verify(options)
+
+
+def _site(options: Namespace) -> int:
+    from reprolib.report._site import build
+
+    folder = (Path(options.out) if options.out else _paths.output_directory()) / "site"
+    status = build(folder)
+    print("The site has the faults above." if status else f"Open {folder / 'index.html'}")
+    return status
+
+
+def _notebooks(options: Namespace) -> int:
+    folder = Path(options.folder)
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise UsageError(f"{folder} is not an empty folder. Name a new one: nothing is overwritten.")
+    shutil.copytree(_paths.NOTEBOOKS, folder, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)
+    print(f"Copied. Open them with: jupyter lab '{folder / '00_start_here.ipynb'}'")
+    return 0

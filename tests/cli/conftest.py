@@ -1,0 +1,97 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from reprolib import _paths
+
+PAPER = """
+from reprolib.papers._paper import Artefact, NotebookSpec, Paper
+from reprolib.trials._grid import Protocol, cells
+
+PAPER = Paper(
+    id="tiny",
+    title="A paper for tests",
+    position=1,
+    notebooks=[
+        NotebookSpec("table", [Artefact("table1", "Scores")], ["cheap"], settings=["population"]),
+        NotebookSpec("sweep", benchmarks=["one", "two"]),
+        NotebookSpec("broken"),
+        NotebookSpec("endless", experiments=["long"]),
+    ],
+    experiments={
+        "cheap": cells(["daulton2022/toy"], ["sobol", "nsga2"], Protocol(6, 3, 2, 2)),
+        "long": cells(["daulton2022/toy"], ["random"], Protocol(200, 10_000, 1, 2)),
+    },
+)
+"""
+
+NOTEBOOKS = {
+    "table": [
+        'profile = "stored"\nfactor = 1.0\npopulation = 10',
+        'from reprolib import report\nbook = report.Book("tiny", profile)',
+        'trials = book.trials("cheap", settings={"population": population})',
+        'book.table("table1", trials.finals().assign(factor=factor), trials=trials)',
+        'verdict = report.verdicts.holds(factor < 2, rule="Below 2.", ours=str(factor))\n'
+        'book.claim("small", verdict, place="1", statement="It is small.", published="1")\n'
+        'book.claims("table")',
+    ],
+    "sweep": [
+        'benchmark = "one"\nflag = True\nsizes = [1, 2]',
+        "import sys\nprint(benchmark, repr(flag), repr(sizes), sys.executable)",
+    ],
+    "broken": ["unused = 0", "ratio = 1 / 0"],
+    "endless": ['marker = ""', 'import time\nopen(marker, "w").close()\ntime.sleep(600)'],
+}
+
+
+class Project:
+    """A checkout whose only paper is a tiny one."""
+
+    def __init__(self, root):
+        self.root = root
+        shutil.copytree(_paths.ROOT / "reprolib", root / "reprolib")
+        for module in (root / "reprolib" / "papers").glob("*.py"):
+            if "PAPER =" in module.read_text() or "papers._daulton2022" in module.read_text():
+                module.unlink()
+        (root / "reprolib" / "papers" / "_tiny.py").write_text(PAPER)
+        for name, sources in NOTEBOOKS.items():
+            self.write_notebook(name, sources)
+        self.env = {k: v for k, v in os.environ.items() if k != "REPROLIB_OUT"}
+        self.env["PYTHONPATH"] = str(root)
+
+    def write_notebook(self, name, sources):
+        cells = [nbformat.v4.new_code_cell(source) for source in sources]
+        cells[0].metadata.tags = ["parameters"]
+        kernel = {"name": "some-other-python", "language": "python", "display_name": "Other"}
+        path = self.root / "notebooks" / "tiny" / f"{name}.ipynb"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+
+    def start(self, *words):
+        return subprocess.Popen(
+            [sys.executable, "-m", "reprolib", *map(str, words)],
+            cwd=self.root,
+            env=self.env,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+        )
+
+    def run(self, *words):
+        process = self.start(*words)
+        out, errors = process.communicate(timeout=600)
+        return subprocess.CompletedProcess(words, process.returncode, out, errors)
+
+    def snapshot(self, *folders):
+        files = [path for folder in folders for path in (self.root / folder).rglob("*")]
+        return {path: path.read_bytes() for path in files if path.is_file()}
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path / "a checkout")

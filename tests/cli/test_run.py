@@ -1,0 +1,160 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from reprolib import Trial
+from reprolib.cli import main
+
+
+def wait_for(condition, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
+def is_running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def interrupt(process, send):
+    """Signal a run, and check that none of its descendants outlives it."""
+    family = psutil.Process(process.pid).children(recursive=True)
+    assert family
+    send(process.pid)
+    errors = process.communicate(timeout=120)[1]
+    wait_for(lambda: not any(map(is_running, family)), 60)
+    return errors
+
+
+def test_a_checkout_from_trials_to_claims(project):
+    assert project.run("trials", "tiny/table", "--out", "data").returncode == 0
+    assert len(list(project.root.glob("data/trials/**/*.npz"))) == 4
+    first = project.run("run", "tiny/table1", "--update-notebooks")
+    assert first.returncode == 0, first.stderr
+    assert (
+        "Profile stored: 4 trials, 2 a cell." in (project.root / "figures/tiny/table1.md").read_text()
+    )
+    (claim,) = json.loads(project.run("claims", "--json").stdout)
+    assert (claim["id"], claim["verdict"]) == ("tiny/small", "reproduced")
+
+    shipped = project.snapshot("figures", "data", "notebooks")
+    changed = project.run("run", "tiny/table", "-p", "factor", "3", "-p", "population", "4")
+    assert "2 of 4 trials exist already" in changed.stdout
+    assert project.snapshot("figures", "data", "notebooks") == shipped
+    assert "population=4" in (project.root / "build/figures/tiny/table1.csv").read_text()
+    assert "NOT REPRODUCED" in project.run("claims", "--out", "build").stdout
+
+    csv = project.root / "figures/tiny/table1.csv"
+    csv.write_text(csv.read_text().replace(",1\n", ",1.01\n", 1))
+    again = project.run("run", "notebooks/tiny/table.ipynb")
+    assert "tiny/table1: line 2, column factor: 1.01 became 1" in again.stdout
+    assert project.snapshot("figures", "data", "notebooks") == shipped
+
+
+def test_quick_runs_from_nothing_into_out(project):
+    result = project.run("run", "tiny/table", "--profile", "quick", "--out", "else where")
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.index("2 trials to do: about") < result.stdout.index("notebook run to do")
+    assert (
+        "Profile quick: 2 trials" in (project.root / "else where/figures/tiny/table1.tex").read_text()
+    )
+    assert project.snapshot("figures", "data", "build") == {}
+
+
+def test_a_failure_is_named_and_stops_no_other_notebook(project):
+    result = project.run(
+        "run", "tiny/broken", "tiny/sweep", "-p", "flag", "false", "-p", "sizes", "[0,1]"
+    )
+    assert result.returncode == 1
+    assert "tiny/broken: cell In [2] (ratio = 1 / 0): ZeroDivisionError" in result.stderr
+    assert "2 of 3 notebook runs finished" in result.stdout
+    assert "100%" in result.stderr
+    for name in ("one", "two"):
+        executed = (project.root / f"build/notebooks/tiny/sweep.{name}.ipynb").read_text()
+        assert f"{name} False [0, 1] {sys.executable}" in executed
+
+
+@pytest.mark.parametrize("kill", [False, True], ids=["Ctrl-C", "SIGKILL"])
+def test_stopping_notebooks_leaves_no_process(project, kill):
+    marker = project.root / "started"
+    process = project.start("run", "tiny/endless", "-p", "marker", marker)
+    wait_for(marker.exists)
+    errors = interrupt(process, lambda pid: os.killpg(pid, signal.SIGKILL if kill else signal.SIGINT))
+    assert process.returncode == (-signal.SIGKILL if kill else 130)
+    assert "Traceback" not in errors
+
+
+def test_ctrl_c_keeps_finished_trials(project):
+    def records():
+        return list(project.root.glob("build/trials/**/*.npz"))
+
+    process = project.start("run", "tiny/endless", "--profile", "paper")
+    wait_for(lambda: len(records()) >= 2)
+    errors = interrupt(process, lambda pid: os.killpg(pid, signal.SIGINT))
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert all(Trial.load(path).complete for path in records())
+    estimate = project.run("run", "tiny/endless", "--profile", "paper", "--estimate")
+    assert estimate.stdout.startswith(f"{len(records())} of 10000 trials exist already")
+
+
+def test_nbval_catches_a_changed_number(project):
+    project.write_notebook("sweep", ['benchmark = "one"', "6 * 7"])
+    assert project.run("run", "tiny/sweep", "--update-notebooks").returncode == 0
+    path = project.root / "notebooks/tiny/sweep.ipynb"
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", str(path)]
+    assert subprocess.run(command, cwd=project.root, capture_output=True).returncode == 0
+    path.write_text(path.read_text().replace('"42"', '"43"'))
+    result = subprocess.run(command, cwd=project.root, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "Cell outputs differ" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("rnu", "Did you mean 'run'"),
+        ("run daulton2022/fig3", "Did you mean 'daulton2022/fig03'"),
+        ("run dalton2022", "Did you mean 'daulton2022'"),
+        ("run daulton2022/fig01 -p alpah 0.5", "Did you mean 'alpha'"),
+        ("run daulton2022/fig01 -p alpha high", "takes a value like 0.9"),
+        ("run daulton2022/fig01 -p samples 2.5", "takes a value like 64"),
+        ("run daulton2022/fig01 -p profile quick", "--profile"),
+        ("run daulton2022/fig03 -p n_xi 0", "must be positive"),
+        ("run daulton2022/fig03 -p seeds many", "whole number"),
+        ("run daulton2022 -p benchmark penicilin", "Did you mean 'penicillin'"),
+        ("run daulton2022/fig01 --out README.md", "a file is in the way"),
+        ("run daulton2022/fig01 --out .", "would overwrite figures"),
+        ("bench daulton2022/step", "Did you mean 'daulton2022/steps'"),
+        ("claims daulton", "Did you mean 'daulton2022'"),
+    ],
+)
+def test_mistakes_are_refused_with_the_nearest_name(words, message, capsys):
+    assert main(words.split()) == 2
+    errors = capsys.readouterr().err
+    assert message in errors
+    assert errors.count("\n") == 1
+
+
+def test_list_names_each_artefact_of_the_paper(capsys):
+    assert main(["list", "daulton2022", "--json"]) == 0
+    rows = json.loads(capsys.readouterr().out)
+    names = [f"fig{i:02d}" for i in range(1, 13)] + [f"table{i}" for i in range(1, 7)]
+    assert [row["id"] for row in rows] == [f"daulton2022/{name}" for name in names]
+    assert set(rows[0]) == {"id", "title", "notebook", "files"}
+
+
+def test_bench_reports_ratios_as_json(cli):
+    rows = json.loads(cli("bench", "daulton2022/mvar", "--json").stdout)
+    assert [row["at_least"] for row in rows] == [100, 100, 50]
+    assert all(row["met"] == (row["value"] >= row["at_least"]) for row in rows)

@@ -1,0 +1,51 @@
+import os
+import time
+
+import numpy as np
+import psutil
+
+from reprolib import Trial, run_trial
+
+
+def records(project):
+    return sorted(project.root.glob("build/trials/**/*.npz"))
+
+
+def assert_as_if_run_here(paths):
+    for trial in map(Trial.load, paths):
+        local = run_trial(trial.problem, trial.method, seed=trial.seed, budget=trial.budget)
+        np.testing.assert_array_equal(trial.X, local.X)
+        np.testing.assert_array_equal(trial.Y, local.Y)
+        np.testing.assert_equal(trial.traces["default"].scores, local.traces["default"].scores)
+
+
+def test_a_cluster_gives_the_local_records_though_a_worker_is_killed(project, tmp_path):
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        victim = psutil.Process(next(iter(client.run(os.getpid).values())))
+        run = project.start(
+            "trials", "tiny/endless", "--seeds", 24, "--scheduler", cluster.scheduler_address
+        )
+        while not records(project) and run.poll() is None:
+            time.sleep(0.02)
+        victim.kill()
+        assert len(records(project)) < 24
+        out, errors = run.communicate(timeout=600)
+    assert run.returncode == 0, errors
+    assert "on 2 cores" in out
+    assert len(records(project)) == 24
+    assert_as_if_run_here(records(project))
+
+
+def test_two_runs_share_a_store(project):
+    runs = [project.start("trials", "tiny/endless", "--seeds", 12, "--jobs", 1) for _ in range(2)]
+    errors = [run.communicate(timeout=600)[1] for run in runs]
+    assert [run.returncode for run in runs] == [0, 0], errors
+    assert sorted(project.snapshot("build")) == records(project)
+    assert len(records(project)) == 12
+    assert_as_if_run_here(records(project))

@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from reprolib import UsageError, _paths, report
+from reprolib.papers._paper import Artefact
+from reprolib.report import verdicts
+from reprolib.report._compare import difference
+from reprolib.report._tables import to_latex, to_markdown
+
+AROUND_10 = np.array([9.0, 9.5, 10.0, 10.5, 11.0])
+
+
+@pytest.mark.parametrize(
+    ("verdict", "outcome"),
+    [
+        (verdicts.agrees(AROUND_10, 10.5, 0.2), "reproduced"),
+        (verdicts.agrees(AROUND_10, 13, 0.2), "partly"),
+        (verdicts.agrees(AROUND_10, 20, 0.2), "not reproduced"),
+        (verdicts.agrees([10, 10], 10), "inconclusive"),
+        (verdicts.agrees([1, 10, 30], 10), "inconclusive"),
+        (verdicts.agrees([], 10), "inconclusive"),
+        (verdicts.lower(AROUND_10, AROUND_10 + 0.1), "inconclusive"),
+        (verdicts.lower(AROUND_10, AROUND_10 + 0.1, enough=5), "partly"),
+        (verdicts.lower(AROUND_10, AROUND_10, enough=5), "not reproduced"),
+        (verdicts.lower([1, 1, 1], [2, 2, 2]), "reproduced"),
+        (verdicts.no_worse(1.1 * AROUND_10, AROUND_10, factor=1.5), "reproduced"),
+        (verdicts.no_worse(2 * AROUND_10, AROUND_10, factor=1.5), "not reproduced"),
+        (verdicts.similar(AROUND_10, 2 * AROUND_10, factor=1.5), "not reproduced"),
+        (verdicts.similar(AROUND_10, 1.5 * AROUND_10, factor=1.5), "inconclusive"),
+        (verdicts.holds(False, partly=True, rule="r", ours="o"), "partly"),
+        (verdicts.holds(True, rule="r", ours="o", trials=2), "inconclusive"),
+    ],
+)
+def test_rules(verdict, outcome):
+    assert verdict.outcome == outcome
+
+
+def test_lower_is_welchs_test():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        a, b = rng.normal(0, 1, 4), rng.normal(rng.normal(0, 2), 2, 9)
+        p = stats.ttest_ind(a, b, equal_var=False, alternative="less").pvalue
+        expected = "reproduced" if p < 0.05 else "not reproduced" if p > 0.95 else "inconclusive"
+        assert verdicts.lower(a, b).outcome == expected
+
+
+@pytest.mark.parametrize(
+    ("parts", "outcome"),
+    [("rr", "r"), ("rn", "p"), ("ri", "i"), ("ni", "n"), ("pi", "p"), ("", "i")],
+)
+def test_all_of(parts, outcome):
+    names = {name[0]: name for name in verdicts.OUTCOMES}
+    given = {str(i): verdicts.Verdict(names[part], "rule", "ours") for i, part in enumerate(parts)}
+    assert verdicts.all_of(given).outcome == names[outcome]
+
+
+@pytest.mark.parametrize(("factor", "changed"), [(1 + 1e-6, False), (1.001, True), (np.nan, True)])
+def test_a_changed_number_in_a_shipped_csv_is_caught(factor, changed, tmp_path):
+    shipped = _paths.FIGURES / "daulton2022" / "fig03.csv"
+    data = pd.read_csv(shipped)
+    data.loc[40, "mean_log10_regret"] *= factor
+    data.to_csv(tmp_path / "made.csv", index=False)
+    found = difference(Artefact("fig03", ""), shipped, tmp_path / "made.csv")
+    assert found.startswith("line 42, column mean_log10_regret") if changed else found is None
+
+
+@pytest.mark.parametrize(
+    ("made", "found"),
+    [
+        ("name,value,seconds\na,1e-20,7\nb,2,7\n", None),
+        ("name,value,seconds\nz,0,1\nb,2,1\n", "a became z"),
+        ("name,value,seconds\na,0,1\n", "2 rows"),
+        ("name,amount,seconds\na,0,1\nb,2,1\n", "columns"),
+    ],
+)
+def test_comparison_of_text_shape_and_timings(made, found, tmp_path):
+    (tmp_path / "old.csv").write_text("name,value,seconds\na,0,1\nb,2,1\n")
+    (tmp_path / "new.csv").write_text(made)
+    result = difference(
+        Artefact("table1", "", timed=("seconds",)), tmp_path / "old.csv", tmp_path / "new.csv"
+    )
+    assert found in result if found else result is None
+
+
+def test_tables_escape_their_text():
+    table = pd.DataFrame({"5% | n_xi": ["1 ± 2", "$x_1$"]}, index=pd.Index(["a", "b"], name="Row"))
+    assert r"Row & 5\% $|$ n\_xi \\" in to_latex(table, "T", "")
+    assert "a & 1 $\\pm$ 2 \\\\\nb & $x_1$" in to_latex(table, "T", "")
+    assert "| Row | 5% \\| n_xi |\n| --- | --- |\n| a | 1 ± 2 |" in to_markdown(table, "T", "")
+
+
+def test_a_book_reads_shipped_trials_and_writes_elsewhere(tmp_path, monkeypatch):
+    monkeypatch.setenv(_paths.OUT_VARIABLE, str(tmp_path))
+    book = report.Book("daulton2022")
+    trials = book.trials("main", benchmark="disc-brake").select(method="mars-nei")
+    assert repr(trials).startswith("Profile stored: 5 trials, 5 a cell")
+    book.table("table1", trials.finals(), trials=trials)
+    assert {path.name for path in tmp_path.rglob("*.*")} == {"table1.csv", "table1.md", "table1.tex"}
+    with pytest.raises(UsageError, match="Did you mean 'disc-brake'"):
+        book.trials("main", benchmark="disk-brake")

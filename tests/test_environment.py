@@ -1,0 +1,91 @@
+"""The three descriptions of the environment agree, and the package stays light to import."""
+
+import re
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import distribution
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
+
+import reprolib
+from reprolib._paths import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+REQUIREMENTS = [
+    Requirement(r) for group in (PROJECT["dependencies"], *EXTRAS.values()) for r in group
+]
+LINES = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if line[0] != "#"]
+PINS = {canonicalize_name(line.split("==")[0]): line.split("==")[-1] for line in LINES}
+
+
+def test_constraints_are_plain_pins_that_satisfy_pyproject():
+    assert [line for line in LINES if not re.fullmatch(r"[\w.-]+==[\w.]+", line)] == []
+    assert [str(r) for r in REQUIREMENTS if PINS[canonicalize_name(r.name)] not in r.specifier] == []
+
+
+def test_the_installed_packages_are_the_pinned_ones():
+    installed = {r.name: distribution(r.name).version.split("+")[0] for r in REQUIREMENTS}
+    assert installed == {name: PINS[canonicalize_name(name)] for name in installed}
+
+
+def test_pyproject_alone_keeps_out_versions_that_crash():
+    bounds = {r.name: r.specifier for r in REQUIREMENTS}
+    assert "2.22.0" not in bounds["tensorflow"]
+    assert "2.0.0" not in bounds["numpy"]
+
+
+def test_conda_and_make_install_the_same():
+    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    everything = f".[{','.join(sorted(EXTRAS))}]"
+    assert python.removeprefix("python=") in SpecifierSet(PROJECT["requires-python"])
+    assert pip == {"pip": ["-c constraints.txt", f"-e {everything}"]}
+    assert f'-c constraints.txt -e "{everything}"' in (ROOT / "Makefile").read_text()
+
+
+@pytest.mark.parametrize("version", [(3, 10), (3, 13)])
+def test_make_refuses_an_unsupported_python(version, tmp_path):
+    assert "{}.{}".format(*version) not in SpecifierSet(PROJECT["requires-python"])
+    impostor = tmp_path / "python"
+    impostor.write_text(
+        f"#!{sys.executable}\nimport sys\nsys.version_info = {version}\n"
+        "print('Python %d.%d' % sys.version_info) if sys.argv[1] == '-V' else exec(sys.argv[2])\n"
+    )
+    impostor.chmod(0o755)
+    command = ["make", f"PYTHON={impostor}", f"VENV={tmp_path / 'venv'}"]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode != 0
+    assert "needs Python 3.11 or 3.12" in result.stderr
+    assert "is: Python {}.{}".format(*version) in result.stderr
+    assert not (tmp_path / "venv").exists()
+
+
+def test_citation_names_this_version_and_five_papers():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == reprolib.__version__
+    first_authors = [
+        f"{r['authors'][0]['family-names'].lower()}{r['year']}" for r in citation["references"]
+    ]
+    assert first_authors == ["daulton2022", "qing2023", "zhou2026", "duro2019", "goulart2017"]
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("import reprolib", ["numpy"]),
+        ("from reprolib.cli import main; main(['--help'])", ["scipy", "pandas"]),
+        ("import reprolib; reprolib.methods.names(); reprolib.problems.names()", []),
+    ],
+)
+def test_no_framework_loads_until_it_is_needed(code, absent):
+    report = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); "
+    result = subprocess.run(
+        [sys.executable, "-c", report + code], capture_output=True, text=True, check=True
+    )
+    assert "reprolib" in result.stdout.split()
+    assert not {"torch", "tensorflow", *absent} & set(result.stdout.split())
