@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from reprolib import methods, metrics, noise, problems, report, risk
     from reprolib._errors import UsageError
+    from reprolib._study.loop import optimise
     from reprolib.papers._results import results
     from reprolib.problems._problem import Problem, score
     from reprolib.trials._loop import run_trial
@@ -24,6 +25,7 @@ __all__ = [
     "methods",
     "metrics",
     "noise",
+    "optimise",
     "problems",
     "report",
     "results",
@@ -36,6 +38,7 @@ _HOMES = {
     "Problem": "problems._problem",
     "Trial": "trials._record",
     "UsageError": "_errors",
+    "optimise": "_study.loop",
     "results": "papers._results",
     "run_trial": "trials._loop",
     "score": "problems._problem",

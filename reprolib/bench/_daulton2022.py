@@ -55,15 +55,13 @@ def _mvar() -> Iterator[Measurement]:
 
 def _search() -> Iterator[Measurement]:
     """The tuned search's acquisition value, over that of the paper's 20-restart search."""
-    everything: list[float] = []
+    everything: list[tuple[float, float]] = []
     for benchmark, seeds in _SEARCH_SEEDS.items():
         states = [("mars-nei", seed, count) for seed in range(seeds) for count in (20, 45, 70, 95)]
         states += [(name, 0, 60) for name in ("qnparego", "qnehvi", "exp-qnparego")]
         pairs = [search_values(_stored(benchmark, name, seed), count) for name, seed, count in states]
-        # Where the paper's search finds nothing there is no ratio, and nothing to fall short of.
-        ratios = [ours / theirs for ours, theirs in pairs if theirs > 0]
-        everything += ratios
-        yield _ratios(benchmark, ratios)
+        everything += pairs
+        yield _ratios(benchmark, pairs)
     yield _ratios("all states", everything)
 
 
@@ -128,9 +126,14 @@ def _for_botorch(acquisition: NoisyImprovement) -> Any:
     return evaluate
 
 
-def _ratios(label: str, ratios: list[float]) -> Measurement:
-    low = np.quantile(ratios, 0.1)
-    detail = f"{len(ratios)} states; lowest tenth {low:.2f}, lowest {min(ratios):.2f}"
+def _ratios(label: str, pairs: list[tuple[float, float]]) -> Measurement:
+    # Where the paper's search finds nothing there is no ratio, and nothing to fall short of.
+    ratios = [ours / theirs for ours, theirs in pairs if theirs > 0]
+    blind = [ours > 0 for ours, theirs in pairs if theirs <= 0]
+    detail = (
+        f"{len(ratios)} states; lowest tenth {np.quantile(ratios, 0.1):.2f}, lowest {min(ratios):.2f}"
+        f"; in {len(blind)} more it finds nothing, and ours finds something in {sum(blind)}"
+    )
     return Measurement(f"median ratio, {label}", float(np.median(ratios)), "", 0.99, detail=detail)
 
 

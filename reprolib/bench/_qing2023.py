@@ -16,7 +16,7 @@ from reprolib.papers._qing2023 import ITERATIONS
 from reprolib.problems import Problem
 from reprolib.trials._loop import run_trial
 
-_STEPS = 3
+_STEPS = 2
 
 
 def _steps() -> Iterator[Measurement]:

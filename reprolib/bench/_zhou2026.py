@@ -16,7 +16,7 @@ def trials() -> Iterator[Measurement]:
         run_trial("zhou2026/mdtp3", method, budget=2)
         trial = partial(run_trial, "zhou2026/mdtp3", method, budget=80)
         detail = f"the paper reports {minutes} minutes"
-        yield Measurement(method, processor_seconds(trial, 3), "s", at_most=aim, detail=detail)
+        yield Measurement(method, processor_seconds(trial), "s", at_most=aim, detail=detail)
 
 
 def iteration() -> Iterator[Measurement]:
@@ -32,17 +32,19 @@ def iteration() -> Iterator[Measurement]:
     for exact in (False, True):
         search = methods.create("vrbo", problem, exact=exact)
         search.tell(data.X, data.Y)
-        seconds[exact] = processor_seconds(search.ask, 5)
+        seconds[exact] = processor_seconds(search.ask, 3)
     candidates = np.random.default_rng(0).random((1000, 2))
     points = np.vstack([candidates, data.X])[:, None] + problem.noise.sample(200, 0)
     parameters = [gp.parameters for gp in search.surrogate().gps]  # type: ignore[attr-defined]
+
+    stock_gp(data.X[:10], data.Y[:10, 1])  # the first fit pays for lazy imports
 
     def stock() -> None:
         for y in data.Y.T:
             stock_posterior(stock_gp(data.X, y), points)
         stock_ehvi(data.X, data.Y, parameters, candidates)
 
-    reference = processor_seconds(stock, 3)
+    reference = processor_seconds(stock)
     yield Measurement("stock BoTorch: fits, posterior and EHVI", reference, "s")
     yield Measurement("tuned, exact=True", seconds[True], "s")
     yield Measurement("tuned", seconds[False], "s")

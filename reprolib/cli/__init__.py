@@ -1,10 +1,11 @@
 """The `reprolib` command. Its commands and flags are public; this package's Python names are not.
 
-A submodule adds commands by defining `register(commands)`. It imports the library only inside its
+Each module in `_COMMANDS` defines `register(commands)`, and imports the library only inside its
 handlers, so that `--help` is instant.
 """
 
 import argparse
+import importlib
 import os
 import signal
 import sys
@@ -13,10 +14,10 @@ from collections.abc import Sequence
 
 from reprolib import __version__
 from reprolib._errors import UsageError, unknown
-from reprolib._registry import collect
 
 __all__: list[str] = []
 
+_COMMANDS = ("_run", "_show", "_share", "_bench", "_study")
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMBA_NUM_THREADS", "TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS"),
@@ -31,8 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"reprolib {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for register in collect(__name__, "register"):
-        register(commands)
+    for module in _COMMANDS:
+        importlib.import_module(f"{__name__}.{module}").register(commands)
     words = list(sys.argv[1:] if arguments is None else arguments)
 
     # Workers and kernels inherit this. Many one-thread processes beat a few threaded ones here.

@@ -8,8 +8,7 @@ PROTOCOL = Protocol(budget=990, seeds=30, stored_seeds=30, quick_budget=90, quic
 
 PAPER = Paper(
     id="duro2019",
-    title="sParEGO: A Hybrid Optimization Algorithm for Expensive Uncertain Multi-Objective "
-    "Optimization Problems",
+    title="sParEGO: optimisation of expensive, uncertain multi-objective problems",
     position=4,
     experiments={
         "comparison": cells(

@@ -20,7 +20,7 @@ def _cell(benchmark: str, method: str, **settings: Value) -> Cell:
 
 PAPER = Paper(
     id="goulart2017",
-    title="Robust Multiobjective Optimization using Regression Models and Linear Subproblems",
+    title="r-DEMO: robust multi-objective optimisation with linear subproblems",
     position=5,
     experiments={
         "fronts": [

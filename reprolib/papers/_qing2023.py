@@ -25,7 +25,7 @@ def _cells(
 
 PAPER = Paper(
     id="qing2023",
-    title="A robust multi-objective Bayesian optimization framework considering input uncertainty",
+    title="RMOBO-IU: robust multi-objective Bayesian optimisation considering input uncertainty",
     position=2,
     experiments={
         "main": _cells("rmobo-ehvi", "rmobo-qehvi", "mobo-ehvi", "mobo-qehvi", "ea-gp-os"),

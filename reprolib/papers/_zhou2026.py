@@ -63,7 +63,7 @@ _REFITTED = 1e-2
 
 PAPER = Paper(
     id="zhou2026",
-    title="New Bayesian optimisation framework for robust multi-objective design",
+    title="VRBO: variance-constrained robust Bayesian optimisation",
     position=3,
     experiments=_EXPERIMENTS,
     notebooks=[

@@ -49,7 +49,8 @@ class TrialSet:
             text += f", {fewest if fewest == most else f'{fewest} to {most}'} a cell"
         if self.missing:
             absent = {(s.problem, s.method, s.setting) for s in self.missing} - set(counts.index)
-            text += f". Missing: {len(self.missing)} trials, which leaves {len(absent)} cells empty"
+            text += f". Trials missing: {len(self.missing)}"
+            text += f"; empty cells: {len(absent)}" if absent else ""
         return text + "."
 
     def select(self, **wanted: str | int | Iterable[str | int]) -> "TrialSet":

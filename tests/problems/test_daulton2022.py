@@ -44,7 +44,7 @@ def test_outcomes_are_finite_outside_the_bounds(benchmark):
     problem = get(benchmark)
     X = problem.from_unit(np.random.default_rng(0).integers(2, size=(16, problem.dimension)))
     draws = scoring_draws(problem)
-    assert (problem.noise.perturb(X, draws) < problem.bounds[0]).any()
+    assert (problem.noise.perturb(X, draws) > problem.bounds[1]).any()
     assert np.isfinite(problem.outcomes(X, draws)).all()
     assert np.isfinite(problem.slack_outcomes(X, draws)).all()
 

@@ -103,7 +103,7 @@ def build_acquisition(
         if recipe.utility == "hypervolume":
             mvar = MVaR(size, problem.alpha)
             # MVaR's own preprocessing may not drop outputs, as weighting by feasibility does.
-            mvar.register_forward_pre_hook(lambda _, given: (weigh(given[0]), *given[1:]))
+            mvar.forward = lambda samples, X=None: MVaR.forward(mvar, weigh(samples))
             return qNoisyExpectedHypervolumeImprovement(model, reference, objective=mvar, **options)
         mars = MARS(problem.alpha, size, w, ref_point=reference, preprocessing_function=weigh)
         with torch.no_grad():

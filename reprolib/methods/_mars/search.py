@@ -10,6 +10,7 @@ from reprolib._types import Array
 from reprolib.methods._mars.acquisition import Acquisition
 
 RAW_SAMPLES = 1024
+_RETRIED_SAMPLES = 9 * RAW_SAMPLES
 _NEARBY = 192
 _FIRST_PERTURBATIONS = 8
 _SCREENED, _EVALUATED = 128, 24
@@ -20,6 +21,12 @@ def maximise(acquisition: Acquisition, rng: np.random.Generator) -> tuple[Array,
     """The best design found in the unit cube, (d,), and its acquisition value."""
     d = acquisition.leaders.shape[1]
     pools = [_shortlist(acquisition, sobol(RAW_SAMPLES, d, rng), _SCREENED, _EVALUATED)]
+    if acquisition.surrogate.draws is None and acquisition(pools[0]).max() <= 0:
+        # BoTorch now tries more raw samples, and then gives up with a random design. A method that
+        # ignores the noise owes most of its MVaR score to those designs, so it has to do the same.
+        pools = [_shortlist(acquisition, sobol(_RETRIED_SAMPLES, d, rng), _SCREENED, _EVALUATED)]
+        if acquisition(pools[0]).max() <= 0:
+            return rng.random(d), 0.0
     if len(acquisition.leaders):
         # Late in a run, improvement hides in gaps near the best designs that raw samples miss.
         centres = rng.choice(acquisition.leaders, _NEARBY)

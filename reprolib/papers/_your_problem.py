@@ -1,0 +1,10 @@
+"""The notebooks that take the methods to a reader's own problem."""
+
+from reprolib.papers._paper import NotebookSpec, Paper
+
+PAPER = Paper(
+    id="your_problem",
+    title="Your own problem",
+    position=7,
+    notebooks=[NotebookSpec("01_in_python"), NotebookSpec("02_in_the_lab")],
+)
