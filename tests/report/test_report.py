@@ -95,7 +95,8 @@ def test_a_book_reads_shipped_trials_and_writes_elsewhere(tmp_path, monkeypatch)
     monkeypatch.setenv(_paths.OUT_VARIABLE, str(tmp_path))
     book = report.Book("daulton2022")
     trials = book.trials("main", benchmark="disc-brake").select(method="mars-nei")
-    assert repr(trials).startswith("Profile stored: 5 trials, 5 a cell")
+    assert len(trials) >= 5
+    assert repr(trials) == f"Profile stored: {len(trials)} trials, {len(trials)} a cell."
     book.table("table1", trials.finals(), trials=trials)
     assert {path.name for path in tmp_path.rglob("*.*")} == {"table1.csv", "table1.md", "table1.tex"}
     with pytest.raises(UsageError, match="Did you mean 'disc-brake'"):

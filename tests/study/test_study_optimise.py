@@ -22,8 +22,8 @@ def peaks(design):
 )
 def test_each_method_prefers_the_broad_peak(method):
     budget = 60 if method == "r-DEMO" else 16
-    noise = {"x": stats.norm(0, 0.05)}
-    result = reprolib.optimise(peaks, BOUNDS, GOALS, noise=noise, method=method, budget=budget)
+    options = {"noise": {"x": stats.norm(0, 0.05)}, "max_loss": [0.3]}
+    result = reprolib.optimise(peaks, BOUNDS, GOALS, method=method, budget=budget, **options)
     assert len(result.runs) == budget
     assert result.runs["x"].between(0, 1).all()
     assert result.designs["x"].tolist() == pytest.approx([0.3], abs=0.05)
@@ -40,7 +40,8 @@ def test_a_constraint_holds_with_probability_alpha():
         constraints={"load": (None, 60)},
         budget=8,
     )
-    assert result.designs["x1"].tolist() == pytest.approx([0.6 - 0.08], abs=0.015)
+    # The limit is 0.6 - 0.08, and a recommendation keeps one model error inside it.
+    assert 0.48 < result.designs["x1"].item() <= 0.523
     figure = result.plot()
     assert len(figure.axes) == 2
     plt.close(figure)

@@ -38,6 +38,9 @@ class Acquisition:
     baseline: the designs (B, d) that a candidate must improve on.
     """
 
+    unscreened_share = 0.5
+    """A few perturbations displace a single path's narrow peaks, so some designs skip that screen."""
+
     def __init__(
         self, surrogate: Surrogate, utility: Utility, paths: Sequence[Paths], baseline: Array
     ) -> None:
@@ -92,6 +95,8 @@ class NoisyImprovement(Acquisition):
     normals: the base samples of each output, (M + V, P + B P, S).
     limit: how many points of a large baseline a candidate's samples are conditioned on.
     """
+
+    unscreened_share = 0.0
 
     def __init__(
         self,

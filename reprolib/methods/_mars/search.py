@@ -46,7 +46,9 @@ def maximise(acquisition: Acquisition, rng: np.random.Generator) -> tuple[Array,
 def _shortlist(acquisition: Acquisition, U: Array, screened: int, kept: int) -> Array:
     draws = acquisition.surrogate.draws
     if draws is not None and len(draws) > _FIRST_PERTURBATIONS:
-        U = U[np.argsort(-acquisition.estimate(U, _FIRST_PERTURBATIONS), kind="stable")[:screened]]
+        free, U = np.split(U, [int(acquisition.unscreened_share * screened)])
+        order = np.argsort(-acquisition.estimate(U, _FIRST_PERTURBATIONS), kind="stable")
+        U = np.vstack([free, U[order[: screened - len(free)]]])
     return U[np.argsort(-acquisition.estimate(U), kind="stable")[:kept]]
 
 

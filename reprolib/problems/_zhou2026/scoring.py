@@ -80,7 +80,10 @@ def true_landscape(problem: Problem) -> Landscape:
 @cache
 def true_front(problem: Problem, p_v: float) -> Landscape:
     """The solution of Eq. 7 on the grid, with `p_v` as a bound on the standard deviation."""
-    return true_landscape(problem).front(p_v, _ROUNDING)
+    grid = true_landscape(problem)
+    # Mirror images share their means. Unrounded, the processor would decide if one stays or both.
+    rows = Landscape(np.arange(len(grid)), grid.mean.round(11), grid.spread).front(p_v, _ROUNDING).X
+    return grid[rows]
 
 
 @cache
