@@ -3,6 +3,7 @@
 import codecs
 import math
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -200,7 +201,7 @@ def _check_keys(entry: Mapping[str, Any], valid: Iterable[str], where: str) -> N
 
 
 def _choice(kind: str, value: Any, choices: Mapping[str, Any]) -> Any:
-    if (word := str(value).strip().lower()) not in choices:
+    if (word := unicodedata.normalize("NFKC", str(value)).strip().lower()) not in choices:
         raise unknown(kind, word, choices)
     return choices[word]
 

@@ -1,5 +1,6 @@
 """The tuned MARS engine against stock BoTorch: speed, the quality of its search, and memory."""
 
+import signal
 from collections.abc import Iterator
 from functools import partial
 from statistics import mean
@@ -19,6 +20,8 @@ from reprolib.trials._pool import estimate_seconds
 from reprolib.trials._record import Trial
 from reprolib.trials._store import Store
 
+# Where its raw samples find nothing, BoTorch tries ten times as many, and a step takes many minutes.
+_PATIENCE = 60.0
 # The paper's search takes longest on the last two, so they have fewer states.
 _SEARCH_SEEDS = {"gmm-multiplicative": 5, "bc-heteroskedastic": 4, "disc-brake": 3, "penicillin": 2}
 
@@ -33,8 +36,9 @@ def _steps() -> Iterator[Measurement]:
         trial = _stored(benchmark, name)
         for count in (20, 60, 100):
             fast = mean(_step_seconds(trial, count, "fast", seed) for seed in range(5))
-            stock = mean(_step_seconds(trial, count, "botorch", seed) for seed in range(2))
+            stock = _stock_seconds(trial, count)
             label, detail = f"{name}, {benchmark}, n = {count}", f"{stock:.3g} s to {fast:.3g} s"
+            detail += "; the stock step was stopped, so at least" if stock >= _PATIENCE else ""
             yield Measurement(label, stock / fast, "times", at_least=aim, detail=detail)
 
 
@@ -149,6 +153,18 @@ def _told(trial: Trial, count: int, name: str = "", **settings: Any) -> Any:
     method = methods.create(name or trial.method, problems.get(trial.problem), **settings)
     method.tell(trial.X[:count], trial.Y[:count], trial.slack[:count])
     return method
+
+
+def _stock_seconds(trial: Trial, count: int) -> float:
+    """One stock step, stopped once it has taken `_PATIENCE` seconds of processor time."""
+    signal.signal(signal.SIGPROF, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_PROF, _PATIENCE)
+    try:
+        return _step_seconds(trial, count, "botorch", 0)
+    except KeyboardInterrupt:
+        return _PATIENCE
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def _step_seconds(trial: Trial, count: int, engine: str, seed: int) -> float:

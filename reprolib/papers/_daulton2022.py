@@ -55,6 +55,12 @@ _EXPERIMENTS = {
     "main": _cells(MAIN, (*FIGURE_3, "random")),
     "all-methods": _cells(MAIN, (*TABLE_5, "random")),
     "more-problems": _cells(("toy", *MANY_OBJECTIVES), (*TABLE_5, "random")),
+    # Ours, not the paper's: the other reading of how the reference point is inferred.
+    "nadir": _cells(
+        ("toy", "bc-heteroskedastic", "disc-brake"),
+        ("qnehvi", "qnehvi-rff", "exp-nehvi-rff"),
+        [{"nadir": "all"}],
+    ),
     "noise": _cells(GMM_NOISES + BC_NOISES, FIGURE_10),
     "batches": _cells(
         ("toy", "bc-homoskedastic"), ("mars-nei", "mvar-nehvi-rff"), [{"q": q} for q in (1, 2, 4, 8)]
@@ -110,7 +116,7 @@ _NOTEBOOKS = [
             Artefact("fig09", "Regret of all MVaR methods"),
             Artefact("table5", "Final MVaR hypervolume regret"),
         ],
-        ["all-methods", "more-problems"],
+        ["all-methods", "more-problems", "nadir"],
         settings=_SETTINGS,
     ),
     NotebookSpec(

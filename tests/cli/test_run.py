@@ -154,7 +154,7 @@ def test_list_names_each_artefact_of_the_paper(capsys):
     assert set(rows[0]) == {"id", "title", "notebook", "files"}
 
 
-def test_bench_reports_ratios_as_json(cli):
-    rows = json.loads(cli("bench", "daulton2022/mvar", "--json").stdout)
-    assert [row["at_least"] for row in rows] == [100, 100, 50]
-    assert all(row["met"] == (row["value"] >= row["at_least"]) for row in rows)
+def test_bench_reports_measurements_as_json(cli):
+    rows = json.loads(cli("bench", "daulton2022/grid", "--json").stdout)
+    assert [(row["unit"], row["at_most"]) for row in rows] == [("s", 0.5), ("h", 30)]
+    assert all(row["met"] == (0 < row["value"] <= row["at_most"]) for row in rows)

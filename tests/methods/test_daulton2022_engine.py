@@ -249,3 +249,12 @@ def test_nsga2_heeds_constraints_and_improves():
         for part in (np.s_[:50], np.s_[-50:])
     )
     assert late > early
+
+
+@pytest.mark.parametrize("nadir", ["front", "all"])
+def test_the_reference_point_is_inferred_from_the_chosen_outcomes(nadir):
+    method, surrogate, _ = state("toy", "qnehvi", nadir=nadir)
+    outcomes = metrics.pareto_front(method.Y) if nadir == "front" else method.Y
+    expected = outcomes.min(axis=0) - 0.1 * np.ptp(outcomes, axis=0)
+    found = method.recipe.build_utility(surrogate, np.ones(2)).reference
+    np.testing.assert_allclose(found, expected, atol=0.01)

@@ -4,8 +4,7 @@ Daulton, Cakmak, Balandat, Osborne, Zhou and Bakshy. Robust Multi-Objective Baye
 Under Input Noise. ICML 2022. Its Appendix G.1 gives the settings.
 """
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from reprolib.methods._mars.search import maximise
 from reprolib.methods._mars.surrogate import Surrogate
 from reprolib.methods._method import Method, Settings
 from reprolib.noise import InputNoise
+from reprolib.problems import Problem
 
 RECIPES = {
     "qnparego": Recipe("exact", "none", "scalarised"),
@@ -58,11 +58,32 @@ class RobustSettings(NominalSettings):
         self._require_positive("n_xi")
 
 
+@dataclass(frozen=True, kw_only=True)
+class InferringSettings(NominalSettings):
+    """nadir: whether the reference point is inferred from the `front`, or from `all` outcomes."""
+
+    nadir: str = "front"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_choice("nadir", "front", "all")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RobustInferringSettings(RobustSettings, InferringSettings):
+    """For the hypervolume of expectations."""
+
+
 class Engine(Method):
     """Fit a GP to each output, then pick a batch greedily, one acquisition function a member."""
 
-    recipe: ClassVar[Recipe]
+    recipe: Recipe
     _framework = "torch"
+
+    def __init__(self, problem: Problem, settings: Settings, seed: int) -> None:
+        super().__init__(problem, settings, seed)
+        if isinstance(settings, InferringSettings):
+            self.recipe = replace(self.recipe, nadir=settings.nadir)
 
     def _check(self) -> None:
         problem, recipe = self.problem, self.recipe
@@ -114,14 +135,13 @@ class Engine(Method):
         return Surrogate(self.problem, models, self._draws(rng), self._note)
 
 
+def _settings_type(recipe: Recipe) -> type[Settings]:
+    if recipe.utility == "hypervolume" and recipe.risk != "mvar":
+        return InferringSettings if recipe.risk == "none" else RobustInferringSettings
+    return NominalSettings if recipe.risk == "none" else RobustSettings
+
+
 METHODS = {
-    name: type(
-        name,
-        (Engine,),
-        {
-            "recipe": recipe,
-            "settings_type": NominalSettings if recipe.risk == "none" else RobustSettings,
-        },
-    )
+    name: type(name, (Engine,), {"recipe": recipe, "settings_type": _settings_type(recipe)})
     for name, recipe in RECIPES.items()
 }

@@ -28,11 +28,15 @@ FOURIER_FEATURES = 512
 
 @dataclass(frozen=True)
 class Recipe:
-    """posterior: where sample paths come from. risk: what the noise is reduced to, if anything."""
+    """posterior: where sample paths come from. risk: what the noise is reduced to, if anything.
+
+    nadir: the outcomes that an inferred reference point lies just below: the `front`, or `all`.
+    """
 
     posterior: Literal["exact", "fourier", "bound"]
     risk: Literal["none", "expectation", "mvar"]
     utility: Literal["scalarised", "hypervolume"]
+    nadir: str = "front"
 
     def build_utility(self, surrogate: Surrogate, weights: Array) -> Utility:
         """The utility, normalised as Appendix G.1 says. `weights` lie on the simplex."""
@@ -44,7 +48,8 @@ class Recipe:
             return Scalarised(weights / _positive(ranges), lowest, alpha)
         scales = np.array([gp.scale for gp in models])
         if alpha is None:
-            front = pareto_front(surrogate.observed_bound(0.0).mean(axis=(2, 3)))
+            means = surrogate.observed_bound(0.0).mean(axis=(2, 3))
+            front = pareto_front(means) if self.nadir == "front" else means
             nadir, ranges = front.min(axis=0), np.ptp(front, axis=0)
             if self.utility == "scalarised":
                 return Scalarised(weights / _positive(ranges), nadir, None)

@@ -115,7 +115,7 @@ def build_acquisition(
     means = expectation(believed)[:, 0]
     front = means[is_non_dominated(means)]
     if recipe.utility == "hypervolume":
-        reference = infer_reference_point(front)
+        reference = infer_reference_point(front if recipe.nadir == "front" else means)
         return qNoisyExpectedHypervolumeImprovement(
             model, reference, objective=expectation, **options
         )

@@ -1,5 +1,6 @@
 """TensorFlow and GPflow, loaded in silence, and graphs that are traced once for any size of data."""
 
+import gc
 import os
 import sys
 import warnings
@@ -31,8 +32,27 @@ def _silence() -> Iterator[None]:
         os.close(original)
 
 
+@contextmanager
+def _lean() -> Iterator[None]:
+    """Import without torch, which check_shapes would load second, and without garbage collection.
+
+    A CUDA build of torch is reported to crash after TensorFlow. Collecting costs a fifth of the time.
+    """
+    hidden, collecting = "torch" not in sys.modules, gc.isenabled()
+    sys.modules.setdefault("torch", None)  # type: ignore[arg-type]
+    gc.disable()
+    try:
+        yield
+    finally:
+        if hidden:
+            del sys.modules["torch"]
+        if collecting:
+            gc.freeze()
+            gc.enable()
+
+
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-with _silence():
+with _silence(), _lean():
     import check_shapes
     import tensorflow as tf
 
