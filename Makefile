@@ -9,6 +9,8 @@ PYTHON ?= $(firstword $(foreach p,python3 python3.11 python3.12 python,\
 VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/installed
+# pip compiles nothing here, so without a cache each process would parse torch or TensorFlow anew.
+unexport PYTHONDONTWRITEBYTECODE
 PYTEST = REPROLIB_OUT="$(CURDIR)/build/test" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/python -m pytest -q -n 2
 

@@ -31,7 +31,10 @@ def interrupt(process, send):
     family = psutil.Process(process.pid).children(recursive=True)
     assert family
     send(process.pid)
-    errors = process.communicate(timeout=120)[1]
+    try:
+        errors = process.communicate(timeout=120)[1]
+    finally:
+        process.kill()
     wait_for(lambda: not any(map(is_running, family)), 60)
     return errors
 
