@@ -69,7 +69,7 @@ def _claim_row(claim: dict[str, Any]) -> str:
     cells = [
         f'{text["statement"]}<small><a href="{page}">{text["place"]}: notebook</a></small>',
         text["published"],
-        f"{text['ours']}<details><summary>rule</summary>{text['rule']}</details>",
+        f"{text['ours'].replace('); ', ')<br>')}<details><summary>rule</summary>{text['rule']}</details>",
         f'<b class="{text["verdict"].replace(" ", "-")}">{text["verdict"]}</b>{trials}',
     ]
     return f'<tr id="{text["id"]}">' + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>"
