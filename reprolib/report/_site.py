@@ -66,10 +66,11 @@ def _claim_row(claim: dict[str, Any]) -> str:
     text = {key: escape(str(value)) for key, value in claim.items()}
     page = text["notebook"].removesuffix(".ipynb") + ".html"
     trials = f"<small>{claim['trials']} trials</small>" if claim["trials"] else ""
+    ours = text["ours"].replace("); ", ")<br>")
     cells = [
         f'{text["statement"]}<small><a href="{page}">{text["place"]}: notebook</a></small>',
         text["published"],
-        f"{text['ours'].replace('); ', ')<br>')}<details><summary>rule</summary>{text['rule']}</details>",
+        f"{ours}<details><summary>rule</summary>{text['rule']}</details>",
         f'<b class="{text["verdict"].replace(" ", "-")}">{text["verdict"]}</b>{trials}',
     ]
     return f'<tr id="{text["id"]}">' + "".join(f"<td>{cell}</td>" for cell in cells) + "</tr>"
