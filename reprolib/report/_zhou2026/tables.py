@@ -1,7 +1,7 @@
 """Tables 1 to 4: our repeats beside each published single run, and the verdict on each row."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -148,13 +148,20 @@ def record_claims(book: Book, number: int, table: list[Row]) -> None:
 
 
 def _reached_by_cost(row: Row) -> verdicts.Verdict:
+    verdict = attained(_errors_after(row, row.published.cost), row.published.igd_percent)
+    # Each tabulated cost is a tenth of a whole number of generations, so a zero may have been lost.
+    later = summary(_errors_after(row, 10 * row.published.cost))
+    return replace(verdict, ours=f"{verdict.ours}, and {later} at ten times that cost")
+
+
+def _errors_after(row: Row, evaluations: float) -> list[float]:
     paper, errors = row.published, []
     for trial in row.runs.trials:
         trace = trial.traces[row.runs.rule]
-        step = min(np.searchsorted(trace.evaluations, paper.cost), len(trace.evaluations) - 1)
+        step = min(np.searchsorted(trace.evaluations, evaluations), len(trace.evaluations) - 1)
         by_rule, raw = trace.scores["igd_percent"][step], trace.scores["igd"][step]
         errors.append(100 * raw / paper.divisor if np.isfinite(paper.divisor) else by_rule)
-    return attained(errors, paper.igd_percent)
+    return errors
 
 
 def _plain(label: str) -> str:
