@@ -13,7 +13,6 @@ from reprolib import _paths, methods, papers, problems, risk
 from reprolib._errors import UsageError
 from reprolib.bench import Measurement, processor_seconds
 from reprolib.methods._mars.acquisition import NoisyImprovement
-from reprolib.methods._mars.search import maximise
 from reprolib.trials._grid import distinct_specs
 from reprolib.trials._loop import observe
 from reprolib.trials._pool import estimate_seconds
@@ -40,6 +39,17 @@ def _steps() -> Iterator[Measurement]:
             label, detail = f"{name}, {benchmark}, n = {count}", f"{stock:.3g} s to {fast:.3g} s"
             detail += "; the stock step was stopped, so at least" if stock >= _PATIENCE else ""
             yield Measurement(label, stock / fast, "times", at_least=aim, detail=detail)
+
+
+def _direct() -> Iterator[Measurement]:
+    """The paper's case against direct MVaR optimisation, on stock parts alone."""
+    _told(_stored("gmm-multiplicative", "qnparego"), 6, engine="botorch").ask()
+    mars = _step_seconds(_stored("gmm-multiplicative", "mars-nei"), 20, "botorch", 0)
+    direct = _stock_seconds(_stored("gmm-multiplicative", "mvar-nehvi"), 20, 12 * mars)
+    detail = f"{direct:.3g} s against {mars:.3g} s"
+    detail += "; the first was stopped, so at least" if direct >= 12 * mars else ""
+    label = "a stock step of mvar-nehvi over one of mars-nei, gmm-multiplicative, n = 20"
+    yield Measurement(label, direct / mars, "times", detail=detail)
 
 
 def _mvar() -> Iterator[Measurement]:
@@ -93,7 +103,9 @@ def _memory() -> Iterator[Measurement]:
 def _grid() -> Iterator[Measurement]:
     """The step times in the stored trials, over the whole grid."""
     grid = [cell for cells in papers._find("daulton2022").experiments.values() for cell in cells]
-    modelled = [s for s in distinct_specs(grid, "paper") if hasattr(s.settings, "engine")]
+    modelled = [
+        s for s in distinct_specs(grid, "paper") if getattr(s.settings, "engine", "") == "fast"
+    ]
     costs = estimate_seconds(modelled)
     step = sum(costs.values()) / sum(spec.budget for spec in modelled)
     yield Measurement("mean time for a candidate", step, "s", at_most=0.5)
@@ -112,7 +124,7 @@ def search_values(trial: Trial, count: int) -> tuple[float, float]:
     exact = NoisyImprovement(surrogate, tuned.utility, tuned.leaders, tuned.normals, limit=10**6)
     with reference.seeded(count):
         theirs = reference.maximise(_for_botorch(exact), method.problem.dimension)[1]
-    return float(exact(maximise(tuned, rng)[0][None])[0]), theirs
+    return float(exact(method._search(tuned, rng)[None])[0]), theirs
 
 
 def _for_botorch(acquisition: NoisyImprovement) -> Any:
@@ -155,14 +167,14 @@ def _told(trial: Trial, count: int, name: str = "", **settings: Any) -> Any:
     return method
 
 
-def _stock_seconds(trial: Trial, count: int) -> float:
-    """One stock step, stopped once it has taken `_PATIENCE` seconds of processor time."""
+def _stock_seconds(trial: Trial, count: int, patience: float = _PATIENCE) -> float:
+    """One stock step, stopped once it has taken `patience` seconds of processor time."""
     signal.signal(signal.SIGPROF, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_PROF, _PATIENCE)
+    signal.setitimer(signal.ITIMER_PROF, patience)
     try:
         return _step_seconds(trial, count, "botorch", 0)
     except KeyboardInterrupt:
-        return _PATIENCE
+        return patience
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
 
@@ -178,6 +190,7 @@ def _step_seconds(trial: Trial, count: int, engine: str, seed: int) -> float:
 
 BENCHMARKS = {
     "daulton2022/steps": _steps,
+    "daulton2022/direct": _direct,
     "daulton2022/mvar": _mvar,
     "daulton2022/search": _search,
     "daulton2022/memory": _memory,

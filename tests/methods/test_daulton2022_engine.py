@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 from itertools import combinations
 
 import numpy as np
@@ -136,6 +137,33 @@ def test_search_typically_matches_a_dense_grid(name):
         assert best > 0
         ratios.append(acquisition(maximise(acquisition, rng)[0][None])[0] / best)
     assert np.median(ratios) > 0.99
+
+
+class Needle:
+    """An acquisition function that is zero but in a tiny ball beside its leader."""
+
+    leaders, peak = np.full((1, 4), 0.5), np.full(4, 0.503)
+    surrogate = SimpleNamespace(draws=None)
+
+    def __call__(self, U):
+        return np.maximum(0.01**2 - ((U - self.peak) ** 2).sum(axis=1), 0)
+
+    estimate = __call__
+
+    def value_and_gradient(self, u):
+        value = self(u[None])[0]
+        return value, -2 * (u - self.peak) * (value > 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "starts", "found"),
+    [("mars-nei", "nearby", True), ("mars-nei", "raw", False), ("qnehvi", "nearby", False)],
+)
+def test_only_nearby_starts_find_what_all_raw_samples_miss(name, starts, found):
+    method = methods.create(name, get("disc-brake"), starts=starts)
+    design = method._search(Needle(), np.random.default_rng(0))
+    distance = np.linalg.norm(design - Needle.peak)
+    assert distance < 1e-3 if found else distance > 0.1
 
 
 @pytest.mark.parametrize("name", RECIPES)

@@ -93,6 +93,11 @@ def test_posterior_moments_and_joint_samples(benchmark):
         *((b, m) for b in ["gmm-sd10", "disc-brake"] for m in ["qnparego", "exp-qnparego"]),
         *((b, "qnehvi") for b in ["gmm3-a70", "bc-homoskedastic"]),
         *((b, "mvar-nehvi") for b in ["gmm3-a70", "bc-heteroskedastic"]),
+        # With those above: each exact-GP cell that disagrees with the paper.
+        *((b, "qnehvi") for b in ["bc-heteroskedastic", "disc-brake", "gmm4-a80"]),
+        *((b, "mvar-nehvi") for b in ["toy", "disc-brake"]),
+        ("bc-heteroskedastic", "exp-qnparego"),
+        ("gmm-heteroskedastic", "mars-nei"),
     ],
 )
 def test_acquisition_values_and_gradients(benchmark, name):

@@ -11,6 +11,7 @@ import numpy as np
 from reprolib._errors import UsageError
 from reprolib._types import Array
 from reprolib.methods import _gp
+from reprolib.methods._mars.acquisition import Acquisition
 from reprolib.methods._mars.recipe import Recipe
 from reprolib.methods._mars.search import maximise
 from reprolib.methods._mars.surrogate import Surrogate
@@ -37,14 +38,19 @@ _COLD_FIT_INTERVAL = 8
 
 @dataclass(frozen=True, kw_only=True)
 class NominalSettings(Settings):
-    """q: the batch size. engine: `fast`, or `botorch` for the reference built from stock parts."""
+    """q: the batch size. engine: `fast`, or `botorch` for the reference built from stock parts.
+
+    starts: the fast search also starts `nearby` the best designs, or from `raw` samples only.
+    """
 
     q: int = 1
     engine: str = "fast"
+    starts: str = "nearby"
 
     def __post_init__(self) -> None:
         self._require_positive("q")
         self._require_choice("engine", "fast", "botorch")
+        self._require_choice("starts", "nearby", "raw")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,8 +120,16 @@ class Engine(Method):
         surrogate, batch_seed = self._surrogate(rng), int(rng.integers(2**63))
         for _ in range(count):
             acquisition = self.recipe.build(surrogate, pending, rng, batch_seed)
-            pending = np.vstack([pending, maximise(acquisition, rng)[0]])
+            pending = np.vstack([pending, self._search(acquisition, rng)])
         return self.problem.from_unit(pending[len(self.pending) :])
+
+    def _search(self, acquisition: Acquisition, rng: np.random.Generator) -> Array:
+        recipe, nearby = self.recipe, self.settings.starts == "nearby"
+        # BoTorch gives up where an improvement is 0 at all raw samples; TS and UCB have no such flat.
+        flat = recipe.posterior == "exact" or recipe.utility == "hypervolume"
+        # A method that ignores the noise owes most of its MVaR score to those random designs.
+        give_up = recipe.risk == "none" or (flat and not nearby)
+        return maximise(acquisition, rng, nearby=nearby, give_up=give_up)[0]
 
     def _draws(self, rng: np.random.Generator) -> Array | None:
         return (

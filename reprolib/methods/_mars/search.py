@@ -17,22 +17,26 @@ _SCREENED, _EVALUATED = 128, 24
 _STARTS, _APART, _HOPELESS = 4, 0.04, 0.02
 
 
-def maximise(acquisition: Acquisition, rng: np.random.Generator) -> tuple[Array, float]:
-    """The best design found in the unit cube, (d,), and its acquisition value."""
+def maximise(
+    acquisition: Acquisition, rng: np.random.Generator, *, nearby: bool = True, give_up: bool = False
+) -> tuple[Array, float]:
+    """The best design found in the unit cube, (d,), and its acquisition value.
+
+    nearby: also start near the best designs so far, which BoTorch does not.
+    give_up: as BoTorch does, try more raw samples if none improves, and then take a random design.
+    """
     d = acquisition.leaders.shape[1]
     pools = [_shortlist(acquisition, sobol(RAW_SAMPLES, d, rng), _SCREENED, _EVALUATED)]
-    if acquisition.surrogate.draws is None and acquisition(pools[0]).max() <= 0:
-        # BoTorch now tries more raw samples, and then gives up with a random design. A method that
-        # ignores the noise owes most of its MVaR score to those designs, so it has to do the same.
+    if give_up and acquisition(pools[0]).max() <= 0:
         pools = [_shortlist(acquisition, sobol(_RETRIED_SAMPLES, d, rng), _SCREENED, _EVALUATED)]
         if acquisition(pools[0]).max() <= 0:
             return rng.random(d), 0.0
-    if len(acquisition.leaders):
+    if nearby and len(acquisition.leaders):
         # Late in a run, improvement hides in gaps near the best designs that raw samples miss.
         centres = rng.choice(acquisition.leaders, _NEARBY)
         steps = 10 ** rng.uniform(-2.3, -0.5, (_NEARBY, 1)) * rng.standard_normal((_NEARBY, d))
-        nearby = np.clip(centres + steps, 0, 1)
-        pools.append(_shortlist(acquisition, nearby, _SCREENED // 2, _EVALUATED // 2))
+        around = np.clip(centres + steps, 0, 1)
+        pools.append(_shortlist(acquisition, around, _SCREENED // 2, _EVALUATED // 2))
     candidates = np.vstack(pools)
     values = acquisition(candidates)
     if climbs := [_climb(acquisition, start, 6 + d) for start in _spread(candidates, values)]:

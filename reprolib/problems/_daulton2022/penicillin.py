@@ -7,10 +7,7 @@ from numba import njit
 
 from reprolib._types import Array
 
-INPUTS = (
-    *("Culture volume", "Biomass concentration", "Temperature", "Glucose concentration"),
-    *("Substrate feed rate", "Substrate feed concentration", "H+ concentration (pH)"),
-)
+# Culture volume, biomass, temperature, glucose, the feed's rate and concentration, and pH.
 BOUNDS = np.array([[60, 0.05, 293, 0.05, 0.01, 500, 5], [120, 18, 303, 18, 0.5, 700, 6.5]])
 NOISE_SHARES = np.array([0.03, 0.03, 0.005, 0.02, 0.01, 0.01, 0.01])
 """The standard deviation of each input as a share of its range (the paper's Table 1)."""
