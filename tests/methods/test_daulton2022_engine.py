@@ -1,6 +1,6 @@
 from dataclasses import replace
-from types import SimpleNamespace
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
