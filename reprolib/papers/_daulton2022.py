@@ -24,7 +24,16 @@ FIGURE_10 = ("qnparego", "qnehvi", "exp-qnparego", "exp-nehvi-rff", "mvar-nehvi-
 FIGURE_12 = ("exp-qnparego", "exp-nehvi-rff", "mvar-nehvi-rff", "mars-nei", "mars-ts")
 
 _APPENDIX = Protocol(budget=100, seeds=20, stored_seeds=3, quick_budget=4)
-_MAIN_TEXT = replace(_APPENDIX, stored_seeds=5, quick_budget=8)
+_MAIN_TEXT = replace(_APPENDIX, stored_seeds=20, quick_budget=8)
+_CONTROL = replace(_APPENDIX, seeds=3)
+# A stock trial takes from a quarter of an hour to days, so `quick` has none.
+_STOCK = Protocol(budget=100, seeds=1, stored_seeds=1, quick_budget=1, quick_seeds=0)
+
+# A trial here either finds the robust mode or misses it, so three of them can agree by luck.
+_IN_FULL = (
+    *(("gmm-multiplicative", "mars-ucb"), ("gmm4-a80", "qnehvi")),
+    *(("gmm-heteroskedastic", "mars-nei"), ("gmm-heteroskedastic", "exp-nehvi-rff")),
+)
 
 
 def _cells(
@@ -33,15 +42,24 @@ def _cells(
     settings: Iterable[Mapping[str, Value]] = ({},),
 ) -> list[Cell]:
     grid = cells([f"daulton2022/{name}" for name in benchmarks], methods, _APPENDIX, settings)
-    return [
-        replace(cell, protocol=_MAIN_TEXT) if _is_in_figure_3(cell) else cell
-        for cell in grid
-        if _is_attempted(cell.benchmark, cell.method)
-    ]
+    attempted = [cell for cell in grid if _is_attempted(cell.benchmark, cell.method)]
+    return [replace(cell, protocol=_protocol(cell)) for cell in attempted]
 
 
-def _is_in_figure_3(cell: Cell) -> bool:
-    return cell.benchmark in MAIN and cell.method in (*FIGURE_3, "random") and not cell.settings
+def _protocol(cell: Cell) -> Protocol:
+    if cell.settings:
+        return _APPENDIX
+    if cell.benchmark in MAIN and cell.method in (*FIGURE_3, "random"):
+        return _MAIN_TEXT
+    in_full = (cell.benchmark, cell.method) in _IN_FULL
+    return replace(_APPENDIX, stored_seeds=20) if in_full else _APPENDIX
+
+
+def _controls(
+    methods: Mapping[str, Sequence[str]], protocol: Protocol, **settings: Value
+) -> list[Cell]:
+    pairs = [(benchmark, method) for benchmark, names in methods.items() for method in names]
+    return [Cell(f"daulton2022/{b}", method, settings, protocol) for b, method in pairs]
 
 
 def _is_attempted(benchmark: str, method: str) -> bool:
@@ -60,6 +78,31 @@ _EXPERIMENTS = {
         ("toy", "bc-heteroskedastic", "disc-brake"),
         ("qnehvi", "qnehvi-rff", "exp-nehvi-rff"),
         [{"nadir": "all"}],
+    ),
+    # Ours too: controls for the cells that disagree with Table 5.
+    "raw-starts": _controls(
+        {
+            "gmm-multiplicative": ["mars-nei", "mars-ucb"],
+            "disc-brake": ["mars-nei", "mars-ts", "mvar-nehvi", "mvar-nehvi-rff"],
+            "toy": ["mvar-nehvi"],
+        },
+        _CONTROL,
+        starts="raw",
+    ),
+    "printed-width": _controls(
+        {name: ["mars-ucb"] for name in ("gmm-multiplicative", "penicillin", "toy", "gmm4-a80")},
+        _CONTROL,
+        width="printed",
+    ),
+    "stock": _controls(
+        {"gmm-multiplicative": ["mars-nei"], "bc-heteroskedastic": ["qnehvi"]},
+        _STOCK,
+        engine="botorch",
+    ),
+    "stock-openings": _controls(
+        {"bc-heteroskedastic": ["qnehvi"]},
+        replace(_STOCK, budget=20, seeds=10, stored_seeds=10),
+        engine="botorch",
     ),
     "noise": _cells(GMM_NOISES + BC_NOISES, FIGURE_10),
     "batches": _cells(
@@ -130,6 +173,13 @@ _NOTEBOOKS = [
         ["noise", "batches", "n_xi"],
     ),
     NotebookSpec("17_computing_mvar"),
+    NotebookSpec(
+        "18_disagreements",
+        experiments=[
+            *("all-methods", "more-problems", "nadir", "raw-starts", "printed-width"),
+            *("stock", "stock-openings"),
+        ],
+    ),
 ]
 
 # A family shares a colour. A dashed line is its Fourier-feature variant.

@@ -139,6 +139,15 @@ def test_search_typically_matches_a_dense_grid(name):
     assert np.median(ratios) > 0.99
 
 
+@pytest.mark.parametrize(("width", "expected"), [("root", 3.8486), ("printed", 14.8119)])
+def test_the_upper_bounds_width_after_ten_observations(width, expected):
+    method, rng = methods.create("mars-ucb", get("toy"), width=width), np.random.default_rng(0)
+    X = np.linspace(0, 0.7, 10)[:, None]
+    method.tell(X, get("toy").evaluate(X))
+    acquisition = method.recipe.build(method._surrogate(rng), method.pending, rng)
+    assert [path.width for path in acquisition.paths] == pytest.approx([expected] * 2, rel=1e-3)
+
+
 class Needle:
     """An acquisition function that is zero but in a tiny ball beside its leader."""
 

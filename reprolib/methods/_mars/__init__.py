@@ -80,6 +80,17 @@ class RobustInferringSettings(RobustSettings, InferringSettings):
     """For the hypervolume of expectations."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class UpperBoundSettings(RobustSettings):
+    """width: in standard deviations, the `printed` 2 log(t²π²/0.6), or its square `root`."""
+
+    width: str = "root"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_choice("width", "root", "printed")
+
+
 class Engine(Method):
     """Fit a GP to each output, then pick a batch greedily, one acquisition function a member."""
 
@@ -90,6 +101,8 @@ class Engine(Method):
         super().__init__(problem, settings, seed)
         if isinstance(settings, InferringSettings):
             self.recipe = replace(self.recipe, nadir=settings.nadir)
+        if isinstance(settings, UpperBoundSettings):
+            self.recipe = replace(self.recipe, width=settings.width)
 
     def _check(self) -> None:
         problem, recipe = self.problem, self.recipe
@@ -150,6 +163,8 @@ class Engine(Method):
 
 
 def _settings_type(recipe: Recipe) -> type[Settings]:
+    if recipe.posterior == "bound":
+        return UpperBoundSettings
     if recipe.utility == "hypervolume" and recipe.risk != "mvar":
         return InferringSettings if recipe.risk == "none" else RobustInferringSettings
     return NominalSettings if recipe.risk == "none" else RobustSettings

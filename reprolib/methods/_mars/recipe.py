@@ -31,12 +31,14 @@ class Recipe:
     """posterior: where sample paths come from. risk: what the noise is reduced to, if anything.
 
     nadir: the outcomes that an inferred reference point lies just below: the `front`, or `all`.
+    width: the upper bound's width is the `printed` one of Appendix B.2, or its square `root`.
     """
 
     posterior: Literal["exact", "fourier", "bound"]
     risk: Literal["none", "expectation", "mvar"]
     utility: Literal["scalarised", "hypervolume"]
     nadir: str = "front"
+    width: str = "root"
 
     def build_utility(self, surrogate: Surrogate, weights: Array) -> Utility:
         """The utility, normalised as Appendix G.1 says. `weights` lie on the simplex."""
@@ -79,7 +81,8 @@ class Recipe:
             return NoisyImprovement(surrogate, utility, baseline, normals)
         paths: list[Paths]
         if self.posterior == "bound":
-            width = math.sqrt(2 * math.log((len(surrogate.observed) * math.pi) ** 2 / 0.6))
+            printed = 2 * math.log((len(surrogate.observed) * math.pi) ** 2 / 0.6)
+            width = math.sqrt(printed) if self.width == "root" else printed
             paths = [UpperBound(gp, width) for gp in surrogate.models]
         else:
             # Thompson sampling draws anew for each member; hypervolume needs one path for them all.
