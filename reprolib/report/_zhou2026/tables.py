@@ -154,14 +154,14 @@ def _reached_by_cost(row: Row) -> verdicts.Verdict:
     return replace(verdict, ours=f"{verdict.ours}, and {later} at ten times that cost")
 
 
-def _errors_after(row: Row, evaluations: float) -> list[float]:
+def _errors_after(row: Row, evaluations: float) -> Array:
     paper, errors = row.published, []
     for trial in row.runs.trials:
         trace = trial.traces[row.runs.rule]
         step = min(np.searchsorted(trace.evaluations, evaluations), len(trace.evaluations) - 1)
         by_rule, raw = trace.scores["igd_percent"][step], trace.scores["igd"][step]
         errors.append(100 * raw / paper.divisor if np.isfinite(paper.divisor) else by_rule)
-    return errors
+    return np.array(errors)
 
 
 def _plain(label: str) -> str:
