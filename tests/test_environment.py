@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 import tomllib
-from importlib.metadata import distribution
+from importlib.metadata import distribution, distributions
 
 import pytest
 import yaml
@@ -32,6 +32,14 @@ def test_constraints_are_plain_pins_that_satisfy_pyproject():
 def test_the_installed_packages_are_the_pinned_ones():
     installed = {r.name: distribution(r.name).version.split("+")[0] for r in REQUIREMENTS}
     assert installed == {name: PINS[canonicalize_name(name)] for name in installed}
+
+
+@pytest.mark.parametrize("python", ["3.11.0", "3.12.0"])
+def test_the_pins_admit_every_supported_python(python):
+    pinned = [d for d in distributions() if PINS.get(canonicalize_name(d.name)) == d.version]
+    needs = {d.name: SpecifierSet(d.metadata.get("Requires-Python", "")) for d in pinned}
+    assert "numpy" in needs
+    assert [name for name, versions in needs.items() if python not in versions] == []
 
 
 def test_pyproject_alone_keeps_out_versions_that_crash():
