@@ -61,7 +61,7 @@ def test_make_refuses_an_unsupported_python(version, tmp_path):
     assert "{}.{}".format(*version) not in SpecifierSet(PROJECT["requires-python"])
     impostor = tmp_path / "python"
     impostor.write_text(
-        f"#!{sys.executable}\nimport sys\nsys.version_info = {version}\n"
+        f"#!/usr/bin/env python3\nimport sys\nsys.version_info = {version}\n"
         "print('Python %d.%d' % sys.version_info) if sys.argv[1] == '-V' else exec(sys.argv[2])\n"
     )
     impostor.chmod(0o755)
