@@ -26,7 +26,7 @@ FIGURE_12 = ("exp-qnparego", "exp-nehvi-rff", "mvar-nehvi-rff", "mars-nei", "mar
 _APPENDIX = Protocol(budget=100, seeds=20, stored_seeds=3, quick_budget=4)
 _MAIN_TEXT = replace(_APPENDIX, stored_seeds=20, quick_budget=8)
 _CONTROL = replace(_APPENDIX, seeds=3)
-# A stock trial takes from a quarter of an hour to days, so `quick` has none.
+# A stock trial takes a quarter of an hour or more, so `quick` has none.
 _STOCK = Protocol(budget=100, seeds=1, stored_seeds=1, quick_budget=1, quick_seeds=0)
 
 # A trial here either finds the robust mode or misses it, so three of them can agree by luck.
