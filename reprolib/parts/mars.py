@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reprolib import problems
+from reprolib import _paths, problems
 from reprolib._types import Array
 from reprolib.methods import _gp
 from reprolib.methods._mars import RECIPES
@@ -74,9 +76,12 @@ def compare(
     counts: dict[tuple[str, str], int] = {}
     for benchmark, *cells in pairs:
         sides = [regret(trials, benchmark, cell, metric) for cell in cells]
-        names = tuple(map(_label, cells))
+        names = (_label(cells[0]), _label(cells[1]))
         part = f"{title(benchmark)}: {names[0]} against {names[1]}"
         parts[part] = rule(*sides, names=names, **options)
+        theirs = [_published_regrets().get((benchmark, cell), "") for cell in cells]
+        if metric == "authors_regret" and all(theirs):
+            parts[part] = replace(parts[part], published=verdicts._named(names, *theirs))
         counts |= {(benchmark, cell): len(side) for cell, side in zip(cells, sides, strict=True)}
     return combine(parts, trials=sum(counts.values()))
 
@@ -172,6 +177,17 @@ def _label(cell: str) -> str:
 def _as_run(published: pd.DataFrame) -> pd.DataFrame:
     """The authors' "Sobol" scrambles a new sequence at each step, which is `random`."""
     return published.fillna({"setting": "", "note": ""}).replace({"method": {"sobol": "random"}})
+
+
+@cache
+def _published_regrets() -> dict[tuple[str, str], str]:
+    """The cells of Tables 5 and 6 as text, by benchmark and cell."""
+    files = [_paths.PUBLISHED / "daulton2022" / f"table{number}.csv" for number in (5, 6)]
+    rows = _as_run(pd.concat(pd.read_csv(file, comment="#") for file in files))
+    return {
+        (row.benchmark, f"{row.method} {row.setting}".strip()): f"{row.mean:g} ± {row.two_errors:g}"
+        for row in rows.dropna(subset="mean").itertuples()
+    }
 
 
 def _curves(trials: TrialSet) -> pd.DataFrame:

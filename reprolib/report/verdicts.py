@@ -202,7 +202,14 @@ def _combined(outcome: str, rule: str, parts: Mapping[str, Verdict], trials: int
 def _both(a: Array, b: Array, names: Names) -> str:
     if names is None:
         return f"{summary(a)} against {summary(b)}"
-    return f"{names[0]} {summary(a)}, {names[1]} {summary(b)}"
+    return _named(names, summary(a), summary(b))
+
+
+def _named(names: tuple[str, str], first: str, second: str) -> str:
+    if any("=" in name for name in names):
+        # Without the colons, a name such as "q = 8" would run into its value.
+        return f"{names[0]}: {first}; {names[1]}: {second}"
+    return f"{names[0]} {first}, {names[1]} {second}"
 
 
 def _is_near(ours: float, published: float, factor: float = NEAR) -> bool:

@@ -116,7 +116,7 @@ def typical(values: Any, limit: float, what: str) -> verdicts.Verdict:
     return verdicts.holds(
         len(values) > 0 and np.median(values) <= limit,
         rule=f"Reproduced if {what} is at most {limit:g} in the median run.",
-        ours=summary(values),
+        ours=f"{what}: median {summary(values).replace('(', '(middle 80% from ')}",
         trials=len(values),
     )
 
