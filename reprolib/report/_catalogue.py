@@ -24,12 +24,20 @@ def artefacts() -> list[dict[str, Any]]:
 
 def claims(figures: Path = _paths.FIGURES) -> list[dict[str, Any]]:
     """The claims that notebooks have computed into a folder of figures, in the papers' order."""
+    return [
+        claim
+        for paper in papers._all()
+        for path in sorted((figures / paper / "claims").glob("*.json"))
+        for claim in read_claims(path)
+    ]
+
+
+def read_claims(path: Path) -> list[dict[str, Any]]:
+    """The claims of one execution of a notebook."""
     # The output of an earlier release lacks these.
     older = {"kind": "result", "parts": [], "alternatives": [], "parameters": {}}
     return [
         claim | {key: value for key, value in older.items() if key not in claim}
-        for paper in papers._all()
-        for path in sorted((figures / paper / "claims").glob("*.json"))
         for claim in json.loads(path.read_text(encoding="utf-8"))
     ]
 

@@ -1,0 +1,90 @@
+"""The static site: conclusions, claims, gallery, notebooks and docs. It needs no network."""
+
+import base64
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+
+from reprolib import _paths, papers
+from reprolib._errors import UsageError
+from reprolib.papers import _paper
+from reprolib.papers._paper import REPORT
+from reprolib.report._reports import conclusions
+from reprolib.report._site import claims, gallery
+
+
+def build(folder: Path) -> int:
+    """Build into `folder`. Returns 1 if Sphinx had anything to complain of, such as a broken link."""
+    if not all(map(find_spec, ["sphinx", "myst_nb", "furo"])):
+        raise UsageError("The site needs Sphinx: install reprolib with its [site] extra.")
+    with tempfile.TemporaryDirectory() as scratch:
+        source = Path(scratch, "source")
+        for name in ("docs", "figures", "notebooks"):
+            shutil.copytree(_paths.ROOT / name, source / name, ignore=shutil.ignore_patterns(".*"))
+        shutil.copy(_paths.ROOT / "README.md", source)
+        for name, text in _pages(source):
+            (source / name).parent.mkdir(parents=True, exist_ok=True)
+            (source / name).write_text(text, encoding="utf-8")
+        made = Path(scratch, "site")
+        command = [sys.executable, "-m", "sphinx", "-q", "-W", "-c", str(_paths.ROOT / "docs")]
+        result = subprocess.run([*command, "-d", str(Path(scratch, "trees")), str(source), str(made)])
+        shutil.copytree(made, folder, dirs_exist_ok=True)
+    return int(result.returncode != 0)
+
+
+def _pages(source: Path) -> Iterator[tuple[str, str]]:
+    """The path and text of each page that is generated, or that differs from its committed file."""
+    yield "index.md", _front_page(source) + _contents(source)
+    yield from gallery.pages(source)
+    for paper in papers._all().values():
+        if claims.of(paper):
+            yield f"claims/{paper.id}.md", claims.page(paper)
+        for notebook in paper.notebooks:
+            cells = {"cells": list(claims.notebook_cells(paper, notebook))}
+            text = json.dumps(_paper.source(paper.path(notebook)) | cells)
+            yield f"notebooks/{paper.id}/{notebook.name}.ipynb", text
+
+
+def _front_page(source: Path) -> str:
+    blocks = [
+        "---\nhide-toc: true\n---",
+        "# Do the papers' conclusions hold?",
+        "We ran the experiments of five papers on robust multi-objective optimisation again, with "
+        "our own code. See also the [gallery](gallery.md) and [what this project is](README.md).",
+    ]
+    for name, conclusion in conclusions().items():
+        paper, report = papers._find(name), f"notebooks/{name}/{REPORT.name}.ipynb"
+        cells = _paper.source(paper.path(REPORT))["cells"]
+        outputs = (output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
+        picture = next(data["image/png"] for data in outputs if "image/png" in data)
+        (source / f"{name}.png").write_bytes(base64.b64decode("".join(picture)))
+        links = f"[Read the report]({report}) · [See every claim](claims/{name}.md)"
+        figure = f"[![The report's main figure]({name}.png)]({report})"
+        blocks += [
+            f"## {paper.title}",
+            f"```{{container}} conclusion\n{conclusion}\n\n{links}\n\n{figure}\n```",
+        ]
+    return "\n\n".join(blocks) + "\n\n"
+
+
+def _contents(source: Path) -> str:
+    groups = {"": ["Gallery <gallery>", "About <README>", "notebooks/00_start_here"]}
+    for paper in papers._all().values():
+        pages = [f"notebooks/{paper.id}/{n.name}" for n in paper.notebooks if n != REPORT]
+        if claims.of(paper):
+            pages.insert(0, f"Claims <claims/{paper.id}>")
+        if REPORT in paper.notebooks:
+            pages.insert(0, f"Report <notebooks/{paper.id}/{REPORT.name}>")
+        groups[paper.title.split(":")[0]] = pages
+    groups["Manual"] = [f"docs/{page.stem}" for page in sorted((source / "docs").glob("*.md"))]
+    return "".join(
+        "\n".join(
+            ["```{toctree}", ":hidden:", *[f":caption: {name}"] * bool(name), *pages, "```\n\n"]
+        )
+        for name, pages in groups.items()
+    )
