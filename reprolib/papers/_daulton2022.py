@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from reprolib.methods._method import Value
-from reprolib.papers._paper import Artefact, NotebookSpec, Paper, Style
+from reprolib.papers._paper import REPORT, Artefact, NotebookSpec, Paper, Style
 from reprolib.trials._grid import Cell, Protocol, cells
 
 MAIN = ("gmm-multiplicative", "bc-heteroskedastic", "disc-brake", "penicillin")
@@ -72,6 +72,7 @@ _EXPERIMENTS = {
 _SETTINGS = ("n_xi", "q")
 
 _NOTEBOOKS = [
+    REPORT,
     NotebookSpec("01_background"),
     NotebookSpec(
         "02_mvar", [Artefact("fig01", "A robust and a fragile design, and their MVaR sets")]

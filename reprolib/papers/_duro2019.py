@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from reprolib.methods._method import Value
-from reprolib.papers._paper import Artefact, NotebookSpec, Paper, Style
+from reprolib.papers._paper import REPORT, Artefact, NotebookSpec, Paper, Style
 from reprolib.trials._grid import Protocol, cells
 
 PROBLEMS = ["duro2019/p1", "duro2019/p2"]
@@ -25,6 +25,7 @@ PAPER = Paper(
         ],
     },
     notebooks=[
+        REPORT,
         NotebookSpec("02_robustness_metric"),
         NotebookSpec(
             "03_sparego",

@@ -1,7 +1,7 @@
 """Goulart, Borges, Takahashi and Campelo (2017): r-DEMO."""
 
 from reprolib.methods._method import Value
-from reprolib.papers._paper import Artefact, NotebookSpec, Paper, Style
+from reprolib.papers._paper import REPORT, Artefact, NotebookSpec, Paper, Style
 from reprolib.trials._grid import Cell, Protocol
 
 THRESHOLDS = {"beta1": (2.0, 1.0, 0.5), "beta10": (9.0, 4.0, 0.5)}
@@ -47,6 +47,7 @@ PAPER = Paper(
         ],
     },
     notebooks=[
+        REPORT,
         NotebookSpec(
             "01_robust_fronts",
             [Artefact("fig01", "Three ways in which a robust front can relate to the nominal one")],

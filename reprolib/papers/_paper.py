@@ -51,6 +51,10 @@ class NotebookSpec:
     settings: Sequence[str] | Mapping[str, str] = ()
 
 
+REPORT = NotebookSpec("00_report")
+"""A paper's replication report. It reads what the paper's other notebooks made, so it runs last."""
+
+
 @dataclass(frozen=True)
 class Style:
     """How a method looks in every figure."""

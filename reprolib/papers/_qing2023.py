@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from reprolib.papers._paper import Artefact, NotebookSpec, Paper, Style
+from reprolib.papers._paper import REPORT, Artefact, NotebookSpec, Paper, Style
 from reprolib.trials._grid import Cell, Protocol
 
 ITERATIONS = {"vlmop2": 40, "sinlinforrester": 30, "mdtp2": 80, "mdtp3": 60, "braningmm": 60}
@@ -37,6 +37,7 @@ PAPER = Paper(
         "sampled": _cells("rmobo-ehvi", stored=10, on=("sinlinforrester",), expectation="sampled"),
     },
     notebooks=[
+        REPORT,
         NotebookSpec(
             "01_bayes_risk", [Artefact("fig01", "Two designs compared by their Bayes risk")]
         ),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from reprolib.methods._method import Value
-from reprolib.papers._paper import Artefact, NotebookSpec, Paper, Style
+from reprolib.papers._paper import REPORT, Artefact, NotebookSpec, Paper, Style
 from reprolib.trials._grid import Cell, Protocol, cells
 
 
@@ -74,6 +74,7 @@ PAPER = Paper(
     position=3,
     experiments=_EXPERIMENTS,
     notebooks=[
+        REPORT,
         NotebookSpec(
             "01_robust_design", [Artefact("fig01", "Robust against reliability-based design")]
         ),
