@@ -8,8 +8,8 @@ function followOldLink() {
 }
 
 function openLinkedCell() {
-  const cell = document.querySelector(".above-cell:target + .cell, .above-cell:has(:target) + .cell");
-  cell?.querySelector("details")?.setAttribute("open", "");
+  const above = document.getElementById(location.hash.slice(1))?.closest(".above-cell");
+  above?.nextElementSibling.querySelector("details")?.setAttribute("open", "");
 }
 
 function startFilters(form) {

@@ -30,6 +30,9 @@ FAULTS = r"""() => {
   if (root.scrollWidth > root.clientWidth) faults.push(`overflow: the page is ${root.scrollWidth}`);
   const style = (element) => getComputedStyle(element);
   const sticksOut = (box, element) => {
+    // A closed drawer lies wholly beside the window. Nothing may lie across its edge.
+    const edge = root.clientWidth;
+    if (!element.closest("article")) return box.left < edge && box.right > edge + 1;
     for (; element.closest("article"); element = element.parentElement) {
       if (["auto", "scroll"].includes(style(element).overflowX)) return false;
       if (["inline", "contents"].includes(style(element).display)) continue;
@@ -128,6 +131,8 @@ def check_the_front_page_is_the_conclusions(site):
         links = {link["href"] for link in block.select("a")}
         assert links >= {f"notebooks/{paper}/00_report.html", f"claims/{paper}.html"}
         assert block.img
+        if BROWSER:
+            assert (site / block.select_one("a.download")["href"]).read_bytes().startswith(b"%PDF")
     assert len(article.text.split()) < 800
 
 
@@ -244,6 +249,7 @@ def test_site(site, request):
         (f"<pre style='overflow-x: auto'>{'wide ' * 99}</pre>", set()),
         ("<p style='width: 3em; overflow-wrap: anywhere'>hypervolume</p>", {"split"}),
         ("<p style='width: 3em; overflow: hidden'>hypervolume</p>", {"overflow"}),
+        ("</article><p style='position: fixed; left: 370px'>contents</p>", {"overflow"}),
         ("<div style='width: 500px; height: 1em'></div>", {"overflow"}),
     ],
 )

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from reprolib import _paths, papers
 from reprolib._errors import UsageError
 from reprolib.papers import _paper
 from reprolib.papers._paper import REPORT
+from reprolib.report import _pdf
 from reprolib.report._reports import conclusions
 from reprolib.report._site import claims, gallery
 
@@ -59,17 +61,24 @@ def _front_page(source: Path) -> str:
     ]
     for name, conclusion in conclusions().items():
         paper, report = papers._find(name), f"notebooks/{name}/{REPORT.name}.ipynb"
-        cells = _paper.source(paper.path(REPORT))["cells"]
-        outputs = (output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
-        picture = next(data["image/png"] for data in outputs if "image/png" in data)
-        (source / f"{name}.png").write_bytes(base64.b64decode("".join(picture)))
         links = f"[Read the report]({report}) · [See every claim](claims/{name}.md)"
-        figure = f"[![The report's main figure]({name}.png)]({report})"
-        blocks += [
-            f"## {paper.title}",
-            f"```{{container}} conclusion\n{conclusion}\n\n{links}\n\n{figure}\n```",
-        ]
+        # Printing needs a browser. Without one, the site merely lacks this link.
+        with suppress(UsageError):
+            _pdf.write(paper.path(REPORT), source / f"{name}.pdf")
+            links += f" · {{download}}`The report as a PDF <{name}.pdf>`"
+        paragraphs = [conclusion, links]
+        if picture := _first_picture(paper.path(REPORT)):
+            (source / f"{name}.png").write_bytes(picture)
+            paragraphs.append(f"[![The report's main figure]({name}.png)]({report})")
+        blocks += [f"## {paper.title}", "```{container} conclusion", *paragraphs, "```"]
     return "\n\n".join(blocks) + "\n\n"
+
+
+def _first_picture(notebook: Path) -> bytes:
+    """Empty if the notebook's outputs have been cleared."""
+    cells = _paper.source(notebook)["cells"]
+    outputs = (output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
+    return base64.b64decode("".join(next((o["image/png"] for o in outputs if "image/png" in o), "")))
 
 
 def _contents(source: Path) -> str:

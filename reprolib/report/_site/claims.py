@@ -80,10 +80,6 @@ def notebook_cells(paper: Paper, notebook: NotebookSpec) -> Iterator[dict[str, A
         yield cell
 
 
-def badge(verdict: str) -> str:
-    return f'<b class="verdict {verdict.replace(" ", "-")}">{verdict}</b>'
-
-
 def _of_notebook(paper: Paper, notebook: NotebookSpec) -> list[Claim]:
     """Each claim with its `cell`, its `benchmark`, and the benchmark that the page has `shown`."""
     shown = paper.defaults(notebook)["benchmark"] if notebook.benchmarks else None
@@ -99,11 +95,9 @@ def _of_notebook(paper: Paper, notebook: NotebookSpec) -> list[Claim]:
 def _above(paper: Paper, claims: Sequence[Claim]) -> str:
     if not claims:
         return ""
+    page = f"../../claims/{paper.id}.html"
     cards = [
-        _card(
-            claim, f'<a href="../../claims/{paper.id}.html#{claim["id"]}">among all claims</a>', True
-        )
-        for claim in claims
+        _card(c, f'<a href="{page}#{c["id"]}">among all claims</a>', _other_run(c)) for c in claims
     ]
     others = (
         f' <a class="others" href="#{cells.anchor(claims[0]["cell"])}">Show all {len(claims)}.</a>'
@@ -112,54 +106,62 @@ def _above(paper: Paper, claims: Sequence[Claim]) -> str:
     return f"{''.join(cards)}<p>{note}</p>"
 
 
+def _other_run(claim: Claim) -> str:
+    if claim["benchmark"] == claim["shown"]:
+        return ""
+    target = claim["notebook"].removeprefix("notebooks/").removesuffix(".ipynb")
+    command = f"reprolib run {target} -p benchmark {claim['benchmark']}"
+    text = f"The rest of this page shows {claim['shown']}. For this claim's run, use"
+    return _fact("Benchmark", f"{text} <code>{_text(command)}</code>")
+
+
 def _link_to_cell(claim: Claim) -> str:
     target = f"../{claim['notebook'].removesuffix('.ipynb')}.html#{claim['id']}"
     return f'<a class="code" href="{escape(target)}">the cell that computes it</a>'
 
 
-def _card(claim: Claim, link: str, with_command: bool = False) -> str:
-    parts, verdict = claim["parts"], claim["verdict"]
-    facts = {
-        "In the paper" if claim["kind"] == "ours" else "Published": _text(claim["published"]),
-        "Ours": _tally(parts) if parts else _text(claim["ours"]),
-    }
-    cells_table = _parts_table(parts) if parts else ""
-    if len(parts) > _FEW_PARTS and not claim["place"].startswith("Table"):
-        order = [NOT_REPRODUCED, PARTLY, INCONCLUSIVE, REPRODUCED]
-        part = min(parts, key=lambda part: order.index(part["verdict"]))
-        theirs = f"; published: {part['published']}" if part["published"] else ""
-        example = _text(f"{part['name']} ({part['ours']}{theirs})")
-        facts["Ours"] += f"<br>For example, {badge(part['verdict'])} {example}"
-        cells_table = _folded(f"All {len(parts)} parts", cells_table)
-    if moved := [other for other in claim["alternatives"] if other["verdict"] != verdict]:
-        facts["Depends on"] = "<br>".join(
-            f"{_text(other['name'])}: {badge(other['verdict'])}" for other in moved
-        )
-    if same := [other["name"] for other in claim["alternatives"] if other["verdict"] == verdict]:
-        facts["The same with"] = _text("; ".join(same))
-    if with_command and claim["benchmark"] != claim["shown"]:
-        target = claim["notebook"].removeprefix("notebooks/").removesuffix(".ipynb")
-        facts["Run"] = (
-            f"The rest of this page shows the benchmark {claim['shown']}. This claim comes from the "
-            f"same cell, in <code>reprolib run {target} -p benchmark {claim['benchmark']}</code>"
-        )
-    origin = [claim["kind"], _text(claim["place"])]
-    origin += [f"{claim['trials']} trials"] if claim["trials"] else []
-    return (
-        f'<div class="claim" id="{escape(claim["id"])}" data-kind="{claim["kind"]}" '
-        f'data-verdict="{verdict}">'
-        f'<p class="statement">{badge(verdict)} {_text(claim["statement"])}</p>'
-        + "".join(f'<p class="fact"><i>{k}</i> <span>{v}</span></p>' for k, v in facts.items())
-        + cells_table
-        + _folded("The rule", f"<p>{_text(claim['rule'])}</p>")
-        + f'<p class="origin">{" · ".join([*origin, link])}</p></div>'
-    )
+def _card(claim: Claim, link: str, note: str = "") -> str:
+    verdict, others = claim["verdict"], claim["alternatives"]
+    moved = [f"{_text(o['name'])}: {_badge(o['verdict'])}" for o in others if o["verdict"] != verdict]
+    same = [_text(other["name"]) for other in others if other["verdict"] == verdict]
+    trials = f"{claim['trials']} trials" if claim["trials"] else ""
+    pieces = [
+        f'<p class="statement">{_badge(verdict)} {_text(claim["statement"])}</p>',
+        _fact("Published", _text(claim["published"])),
+        _ours(claim),
+        _fact("Depends on", "<br>".join(moved)),
+        _fact("The same with", "; ".join(same)),
+        note,
+        _folded("The rule", f"<p>{_text(claim['rule'])}</p>"),
+        '<p class="origin">',
+        " · ".join(filter(None, [claim["kind"], _text(claim["place"]), trials, link])),
+        "</p>",
+    ]
+    marks = f'id="{escape(claim["id"])}" data-kind="{claim["kind"]}" data-verdict="{verdict}"'
+    return f'<div class="claim" {marks}>{"".join(pieces)}</div>'
 
 
-def _tally(parts: Sequence[dict[str, str]]) -> str:
+def _ours(claim: Claim) -> str:
+    """Our value, or each part's. Many parts are folded away, unless they are a table's cells."""
+    if not (parts := claim["parts"]):
+        return _fact("Ours", _text(claim["ours"]))
     counts = Counter(part["verdict"] for part in parts)
-    each = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
-    return f"of {len(parts)} parts, {each}" if len(parts) > 1 else "as follows"
+    tally = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
+    counted = _fact("Ours", f"of {len(parts)} parts, {tally}") if len(parts) > 1 else ""
+    if len(parts) <= _FEW_PARTS or claim["place"].startswith("Table"):
+        return counted + _parts_table(parts)
+    order = [NOT_REPRODUCED, PARTLY, INCONCLUSIVE, REPRODUCED]
+    shown, *rest = sorted(parts, key=lambda part: order.index(part["verdict"]))
+    more = _folded(f"The other {len(rest)} parts", _parts_table(rest))
+    return counted + _parts_table([shown]) + more
+
+
+def _fact(label: str, html: str) -> str:
+    return html and f'<p class="fact"><i>{label}</i> <span>{html}</span></p>'
+
+
+def _badge(verdict: str) -> str:
+    return f'<b class="verdict {verdict.replace(" ", "-")}">{verdict}</b>'
 
 
 def _parts_table(parts: Sequence[dict[str, str]]) -> str:
@@ -168,7 +170,7 @@ def _parts_table(parts: Sequence[dict[str, str]]) -> str:
         "th", ["Part", *(key.capitalize() for key in keys[1:]), "Verdict"], [*keys, "outcome"]
     )
     rows = [
-        _row("td", [*(_text(part[key]) for key in keys), badge(part["verdict"])], [*keys, "outcome"])
+        _row("td", [*(_text(part[key]) for key in keys), _badge(part["verdict"])], [*keys, "outcome"])
         for part in parts
     ]
     return f'<table class="parts"><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table>'
