@@ -13,12 +13,15 @@ import pytest
 from reprolib import _paths, papers
 from reprolib.cli import _notebooks, _reference
 from reprolib.cli._targets import defaults, resolve
+from reprolib.papers._paper import REPORT
 from reprolib.report import _catalogue, verdicts
 from reprolib.report._compare import difference
 
 NOTEBOOKS = sorted(
     p for p in _paths.NOTEBOOKS.rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts
 )
+# A report is read, not worked through. tests/report/test_reports.py has its rules.
+LESSONS = [path for path in NOTEBOOKS if path.stem != REPORT.name]
 MAKERS = [job for job in resolve([]) if job.artefacts]
 
 
@@ -64,7 +67,7 @@ def test_notebook_is_executed_and_tidy(path):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=short)
-def test_a_student_can_follow_the_notebook(path):
+def test_a_notebook_uses_its_parameters_and_only_public_names(path):
     cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
     code = {index: "".join(c["source"]) for index, c in enumerate(cells) if c["cell_type"] == "code"}
     nodes = [node for source in code.values() for node in ast.walk(ast.parse(source))]
@@ -79,6 +82,11 @@ def test_a_student_can_follow_the_notebook(path):
     loaded = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
     assert set(defaults(path)) <= loaded
 
+
+@pytest.mark.parametrize("path", LESSONS, ids=short)
+def test_a_student_can_follow_the_notebook(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    code = {index: "".join(c["source"]) for index, c in enumerate(cells) if c["cell_type"] == "code"}
     hidden = [index for index in code if cells[index]["metadata"].get("jupyter")]
     assert max(len(code[index].splitlines()) for index in code if index not in hidden) <= 30
     prose = "".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")

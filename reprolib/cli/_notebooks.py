@@ -12,7 +12,7 @@ from typing import Any
 
 from reprolib import _paths
 from reprolib.cli._targets import Job
-from reprolib.papers._paper import Artefact, source
+from reprolib.papers._paper import REPORT, Artefact, source
 from reprolib.report._book import PLANNED_VARIABLE, claims_path
 from reprolib.report._compare import difference
 from reprolib.report._sliders import WIDGET
@@ -25,6 +25,7 @@ _METADATA = {
 # The site collapses a cell by its tag, and JupyterLab by its metadata.
 _COLLAPSED: dict[str, dict[str, Any]] = {
     "hide-input": {"jupyter": {"source_hidden": True}},
+    "remove-input": {"jupyter": {"source_hidden": True}},
     "hide-cell": {"jupyter": {"source_hidden": True, "outputs_hidden": True}, "collapsed": True},
 }
 _START_UP_SECONDS = 3.0
@@ -36,14 +37,19 @@ def expected_seconds(job: Job) -> float:
 
 
 def execute_all(jobs: Sequence[Job], out: Path, workers: int) -> Iterator[tuple[Job, str | None]]:
-    """Execute jobs, the longest first, yielding each as it ends with the reason if it failed."""
+    """Execute jobs, the longest first, yielding each as it ends with the reason if it failed.
+
+    Reports start once the caller has dealt with every other job, since they read what those made.
+    """
     pool = ThreadPoolExecutor(workers)
     with no_strays():
         try:
             ordered = sorted(jobs, key=expected_seconds, reverse=True)
-            futures = {pool.submit(execute, job, out): job for job in ordered}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
+            for reports in (False, True):
+                stage = [job for job in ordered if (job.notebook == REPORT) == reports]
+                futures = {pool.submit(execute, job, out): job for job in stage}
+                for future in as_completed(futures):
+                    yield futures[future], future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 

@@ -14,6 +14,9 @@ from reprolib import _paths
 from reprolib._errors import UsageError
 from reprolib.cli import _notebooks
 from reprolib.cli._targets import Job, resolve
+from reprolib.papers._paper import REPORT
+from reprolib.report import _catalogue, _reports
+from reprolib.report._article import UNPUBLISHED_VARIABLE
 from reprolib.report._book import FRESH_VARIABLE
 from reprolib.trials._cluster import connect, run_on_cluster
 from reprolib.trials._grid import TrialSpec, distinct_specs
@@ -52,6 +55,7 @@ def run(options: Namespace) -> int:
         return 0
 
     os.environ[FRESH_VARIABLE] = "1" if options.fresh else ""
+    os.environ[UNPUBLISHED_VARIABLE] = "" if plain else "1"
     changes, finished = [], []
     outcomes: Any = _notebooks.execute_all(jobs, out, workers)
     with closing(outcomes):
@@ -75,6 +79,11 @@ def run(options: Namespace) -> int:
         print(f"{_count(made, 'figure or table', 'figures and tables')} made: {folder}")
     if plain and made:
         print("Numbers that differ from the shipped ones:", *sorted(changes) or ["none"], sep="\n  ")
+    for job in finished if plain else []:
+        if job.notebook == REPORT:
+            claims = _reports.by_name(_catalogue.claims(), job.paper.id)
+            if lines := _reports.outdated(job.paper.id, claims):
+                print(f"The prose of {job.name} does not fit these verdicts:", *lines, sep="\n  ")
     return _report(failures)
 
 

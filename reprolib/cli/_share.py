@@ -1,4 +1,4 @@
-"""The commands for a reader who wants to check or take away: `verify`, `site` and `notebooks`."""
+"""The commands that check or take away: `verify`, `report`, `site` and `notebooks`."""
 
 import shutil
 from argparse import Namespace
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from reprolib import _paths
-from reprolib._errors import UsageError
+from reprolib._errors import UsageError, unknown
 from reprolib.cli import natural, positive
 
 
@@ -26,6 +26,11 @@ def register(commands: Any) -> None:
     verify.add_argument("--out", metavar="DIR", help="check a run's trials, not the shipped ones")
     verify.set_defaults(handler=_verify)
 
+    report = commands.add_parser("report", help="print each paper's replication report as a PDF")
+    report.add_argument("papers", nargs="*", metavar="PAPER", help="default: all papers")
+    report.add_argument("--out", metavar="DIR", help="the PDFs go in DIR/reports (default: build)")
+    report.set_defaults(handler=_report)
+
     site = commands.add_parser("site", help="build an offline site of claims, figures and notebooks")
     site.add_argument("--out", metavar="DIR", help="the site goes in DIR/site (default: build)")
     site.set_defaults(handler=_site)
@@ -39,6 +44,22 @@ def _verify(options: Namespace) -> int:
     from reprolib.cli._audit import verify
 
     return verify(options)
+
+
+def _report(options: Namespace) -> int:
+    from reprolib import papers
+    from reprolib.papers._paper import REPORT
+    from reprolib.report import _pdf
+
+    known = {name: paper for name, paper in papers._all().items() if REPORT in paper.notebooks}
+    for name in options.papers:
+        if name not in known:
+            raise unknown("paper", name, known)
+    folder = (Path(options.out) if options.out else _paths.output_directory()) / "reports"
+    for name in options.papers or known:
+        _pdf.write(known[name].path(REPORT), folder / f"{name}.pdf")
+        print(folder / f"{name}.pdf")
+    return 0
 
 
 def _site(options: Namespace) -> int:

@@ -74,7 +74,10 @@ def _print_claim(claim: dict[str, Any], *, brief: bool) -> None:
 
     verdict, trials = claim["verdict"], f", {claim['trials']} trials" if claim["trials"] else ""
     status = verdict.upper() if _is_plain(claim) else "no verdict on the paper"
-    print(f"{claim['id']}: {status} ({claim['kind']}; {claim['place']}{trials})")
+    width = min(shutil.get_terminal_size().columns, 120)
+    kind = "" if brief else f"{claim['kind']}; "
+    title = f"{claim['id']}: {status} ({kind}{claim['place']}{trials})"
+    print(textwrap.fill(title, width, subsequent_indent=" " * 12) if brief else title)
     lines = (
         [] if _is_plain(claim) else [("changed", describe(claim["parameters"]) or "profile quick")]
     )
@@ -89,7 +92,6 @@ def _print_claim(claim: dict[str, Any], *, brief: bool) -> None:
     if others:
         text = "; ".join(f"{other['name']}: {other['verdict']}" for other in others)
         lines.append(("but" if brief else "otherwise", text))
-    width = min(shutil.get_terminal_size().columns, 120)
     for label, text in lines:
         print(textwrap.fill(text, width, initial_indent=f"  {label:10}", subsequent_indent=" " * 12))
     if not brief:

@@ -158,6 +158,7 @@ def test_nbval_catches_a_changed_number(project):
         ("run goulart2017/fig05 -p benchmark beta10", "does not make fig05. It makes fig06"),
         ("trials daulton2022 --method vrbo", "no trial of vrbo"),
         ("claims --kind headlines", "Did you mean 'headline'"),
+        ("report qing", "Did you mean 'qing2023'"),
         ("claims daulton", "Did you mean 'daulton2022'"),
     ],
 )
