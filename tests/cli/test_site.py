@@ -61,6 +61,8 @@ FAULTS = r"""() => {
     if (box.width && sticksOut(box, element.parentElement))
       faults.push(`overflow: ${element.tagName}`);
   }
+  for (const equation of root.clientWidth > 1000 ? document.querySelectorAll("div.math") : [])
+    if (equation.scrollWidth > equation.clientWidth + 1) faults.push("overflow: an equation");
   return faults;
 }"""
 

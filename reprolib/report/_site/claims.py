@@ -22,7 +22,7 @@ _SECTIONS = {
     "misprint": ("Misprints", "Slips that change no conclusion."),
     "ours": (
         "Our own findings",
-        "These never count for or against a paper. Here, *reproduced* means that our statement holds.",
+        "Such a finding never counts for or against a paper. Here, *reproduced* means that it holds.",
     ),
 }
 _FEW_PARTS = 5
@@ -147,7 +147,7 @@ def _ours(claim: Claim) -> str:
         return _fact("Ours", _text(claim["ours"]))
     counts = Counter(part["verdict"] for part in parts)
     tally = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
-    counted = _fact("Ours", f"of {len(parts)} parts, {tally}") if len(parts) > 1 else ""
+    counted = _fact("Ours", f"{len(parts)} parts: {tally}") if len(parts) > 1 else ""
     if len(parts) <= _FEW_PARTS or claim["place"].startswith("Table"):
         return counted + _parts_table(parts)
     order = [NOT_REPRODUCED, PARTLY, INCONCLUSIVE, REPRODUCED]

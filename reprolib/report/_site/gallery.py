@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from reprolib import _paths, papers
 from reprolib.papers._paper import REPORT, Paper
+from reprolib.report._catalogue import describe
 from reprolib.report._site import cells
 
 _THUMBNAIL = (300, 200)
@@ -45,7 +46,8 @@ def _page(paper: Paper, name: str) -> str:
             caption = picture.info["Description"].removeprefix(f"{artefact.title}. ")
         body = f"![{artefact.title}](/{stem}.png)\n\n{caption}"
     else:
-        body = (_paths.ROOT / f"{stem}.md").read_text(encoding="utf-8").split("\n", 1)[1]
+        table = (_paths.ROOT / f"{stem}.md").read_text(encoding="utf-8").split("\n", 1)[1]
+        body = f"```{{container}} artefact\n{table}\n```"
     whose = f"This is our version of {label} of the {paper.title.split(':')[0]} paper."
     if REPORT not in paper.notebooks:
         whose = "This is our own, and stands in none of the papers."
@@ -55,6 +57,9 @@ def _page(paper: Paper, name: str) -> str:
     link = (
         f'<a class="code" href="../../notebooks/{paper.id}/{notebook.name}.html#{cell}">this cell</a>'
     )
+    defaults = paper.defaults(notebook)
+    changes = {key: value for key, value in artefact.parameters.items() if value != defaults[key]}
+    given = f" with `{describe(changes)}`" if changes else ""
     names = list(paper.artefacts)
     at = names.index(name)
     near = [
@@ -67,7 +72,7 @@ def _page(paper: Paper, name: str) -> str:
         f"{whose} Download it as {', '.join(files[:-1])} or {files[-1]}.",
         "## Remake it",
         f"```console\nreprolib run {paper.id}/{name}\n```",
-        f"That runs the notebook `{notebook.name}`, where {link} makes it.",
+        f"That runs the notebook `{notebook.name}`{given}, and {link} makes it.",
         "## Its numbers",
         f"The {{download}}`CSV </{stem}.csv>` has {len(rows):,} rows. It begins:",
         "\n".join(["```text", header, *rows[:_CSV_ROWS], "```"]),
