@@ -71,14 +71,17 @@ class Article:
         rows = []
         for name in filter(self._claims.__contains__, written_for):
             claim = self._claims[name]
-            if " or " in written_for[name] and not any(
-                map(_reports.disagrees, [claim, *claim["parts"]])
-            ):
-                continue
-            others = [o for o in claim["alternatives"] if f"{name} | {o['name']}" in written_for]
-            lines = [*_findings(claim), *_otherwise(claim, others)]
-            rows.append([f"{_statement(claim, named=True)}<br>{_small(lines)}", _badge(claim)])
+            disagrees = any(map(_reports.disagrees, [claim, *claim["parts"]]))
+            if disagrees or " or " not in written_for[name]:
+                inner = {key.removeprefix(f"{name} | ") for key in written_for}
+                rows.append(_evidence(claim, inner))
         _show_table([], rows, 100)
+
+    def other_findings(self) -> None:
+        """Show those findings of our own that no passage speaks of."""
+        named = {key for passage in _reports.passages(self._paper.id) for key in passage.verdicts}
+        others = [c for name, c in self._claims.items() if c["kind"] == "ours" and name not in named]
+        _show_table([], [_evidence(claim, set()) for claim in others], 100)
 
     def rests_on(self, written_for: Mapping[str, str]) -> None:
         """Warn if the passage above is written for verdicts other than this run's."""
@@ -167,9 +170,9 @@ def _otherwise(claim: Mapping[str, Any], alternatives: Sequence[Mapping[str, str
     lines = []
     for outcome in OUTCOMES:
         if names := "; ".join(a["name"] for a in alternatives if a["verdict"] == outcome):
-            word = _word(claim, outcome).capitalize()
-            lead = "The same" if outcome == claim["verdict"] else f"<b>{word}</b>"
-            lines.append(f"{lead} under: {escape(names)}.")
+            same = outcome == claim["verdict"]
+            word = "the same" if same else f"<b>{_word(claim, outcome)}</b>"
+            lines.append(f"{escape(names[0].upper() + names[1:])}: {word}.")
     return lines
 
 
@@ -178,19 +181,20 @@ def _depends(claim: Mapping[str, Any]) -> str:
     return _small(_otherwise(claim, differing or claim["alternatives"]) or ["It rests on no trial."])
 
 
-def _findings(claim: Mapping[str, Any]) -> list[str]:
-    """The published value and ours. Of many parts, only those that disagree are spelt out."""
+def _evidence(claim: Mapping[str, Any], named: set[str]) -> list[str]:
+    """A claim's row, with the `named` alternatives and parts, and any parts that disagree."""
     many = len(claim["parts"]) > 3
     ours = f"of {len(claim['parts'])} parts, {_count(claim['parts'])}" if many else claim["ours"]
     if claim["kind"] == "ours":
         ours = ours.replace("(not reproduced)", "(does not hold)").replace("(reproduced)", "(holds)")
     lines = [f"<i>Published:</i> {escape(claim['published'])}. <i>Ours:</i> {escape(ours)}."]
     for part in claim["parts"] if many else []:
-        if _reports.disagrees(part):
+        if _reports.disagrees(part) or part["name"] in named:
             theirs = f"; published {part['published']}" if part["published"] else ""
             text = f"{part['name']}: {part['ours']}{theirs} ({_word(claim, part['verdict'])})."
             lines.append(f"• {escape(text)}")
-    return lines
+    lines += _otherwise(claim, [other for other in claim["alternatives"] if other["name"] in named])
+    return [f"{_statement(claim, named=True)}<br>{_small(lines)}", _badge(claim)]
 
 
 def _count(rows: Iterable[Mapping[str, Any]]) -> str:
@@ -210,7 +214,8 @@ def _show_table(heads: Sequence[str], rows: Sequence[Sequence[str]], width: int)
         lines.append("".join([*cells, *(f'<td style="{_CELL}">{cell}</td>' for cell in rest)]))
     body = "\n".join(f"<tr>{line}</tr>" for line in lines)
     look = "width:100%;table-layout:auto;border-collapse:collapse"
-    display(HTML(f'<table style="{look}">\n{body}\n</table>'))
+    if rows:
+        display(HTML(f'<table style="{look}">\n{body}\n</table>'))
 
 
 def _show_picture(png: bytes, caption: str, width: int) -> None:

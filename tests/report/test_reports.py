@@ -77,7 +77,10 @@ def test_a_report_has_its_parts_and_types_no_result(paper):
     assert re.findall(r"\d+\.\d+|\d+ of \d+|\d+%(?! interval| of the runs)", bare) == []
     code = [cell for cell in cells if cell["cell_type"] == "code"]
     assert all(cell["metadata"]["jupyter"]["source_hidden"] for cell in code)
-    assert 'role="alert"' not in _pdf.page(path(paper))
+    page = _pdf.page(path(paper))
+    assert 'role="alert"' not in page
+    # The conclusion owns up to missing trials for just as long as the table counts any.
+    assert ("only a part" in _reports.conclusions()[paper]) == ("<b>only " in page)
 
 
 def test_the_readme_has_the_current_conclusions():
