@@ -82,9 +82,9 @@ def notebook_cells(paper: Paper, notebook: NotebookSpec) -> Iterator[dict[str, A
 
 def _of_notebook(paper: Paper, notebook: NotebookSpec) -> list[Claim]:
     """Each claim with its `cell`, its `benchmark`, and the benchmark that the page has `shown`."""
-    shown = paper.defaults(notebook)["benchmark"] if notebook.benchmarks else None
+    shown = paper.defaults(notebook)["benchmark"] if notebook.benchmarks else ""
     found = []
-    for benchmark in sorted(notebook.benchmarks, key=lambda name: name != shown) or [None]:
+    for benchmark in sorted(notebook.benchmarks or [shown], key=lambda name: name != shown):
         path = claims_path(_paths.FIGURES / paper.id, notebook.name, benchmark)
         for claim in _catalogue.read_claims(path) if path.exists() else []:
             cell = cells.find(paper.path(notebook), "claim", claim["id"].partition("/")[2])
