@@ -62,7 +62,7 @@ class Article:
         ]
         _show_table(["The paper's claim", "Verdict", "What it depends on"], rows, 46)
 
-    def evidence(self, written_for: Mapping[str, str]) -> None:
+    def evidence(self, written_for: Mapping[str, str], *, numbers: bool = True) -> None:
         """Show the claims that a passage explains, with our numbers and the alternatives it names.
 
         A claim that is named with several verdicts is shown only if something in it disagrees.
@@ -74,7 +74,7 @@ class Article:
             disagrees = any(map(_reports.disagrees, [claim, *claim["parts"]]))
             if disagrees or " or " not in written_for[name]:
                 inner = {key.removeprefix(f"{name} | ") for key in written_for}
-                rows.append(_evidence(claim, inner))
+                rows.append(_evidence(claim, inner, numbers=numbers))
         _show_table([], rows, 100)
 
     def other_findings(self) -> None:
@@ -181,7 +181,7 @@ def _depends(claim: Mapping[str, Any]) -> str:
     return _small(_otherwise(claim, differing or claim["alternatives"]) or ["It rests on no trial."])
 
 
-def _evidence(claim: Mapping[str, Any], named: set[str]) -> list[str]:
+def _evidence(claim: Mapping[str, Any], named: set[str], *, numbers: bool = True) -> list[str]:
     """A claim's row, with the `named` alternatives and parts, and any parts that disagree."""
     many = len(claim["parts"]) > 3
     ours = f"of {len(claim['parts'])} parts, {_count(claim['parts'])}" if many else claim["ours"]
@@ -193,7 +193,8 @@ def _evidence(claim: Mapping[str, Any], named: set[str]) -> list[str]:
             theirs = f"; published {part['published']}" if part["published"] else ""
             text = f"{part['name']}: {part['ours']}{theirs} ({_word(claim, part['verdict'])})."
             lines.append(f"• {escape(text)}")
-    lines += _otherwise(claim, [other for other in claim["alternatives"] if other["name"] in named])
+    others = [other for other in claim["alternatives"] if other["name"] in named]
+    lines = (lines if numbers else []) + _otherwise(claim, others)
     return [f"{_statement(claim, named=True)}<br>{_small(lines)}", _badge(claim)]
 
 
