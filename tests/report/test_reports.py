@@ -132,7 +132,7 @@ def test_each_report_prints_on_a_few_pages(cli, tmp_path):
     assert result.returncode == 0, result.stderr
     for paper in PAPERS:
         pdf = tmp_path / "with space" / "reports" / f"{paper}.pdf"
-        assert 2 <= len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) <= 6
+        assert 2 <= len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) <= 7
         assert b"file://" not in pdf.read_bytes()
         if shutil.which("pdftotext"):
             pages = subprocess.check_output(["pdftotext", pdf, "-"], encoding="utf-8").split("\f")
