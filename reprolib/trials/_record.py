@@ -83,7 +83,7 @@ class Trial:
         arrays: dict[str, Any] = {name: getattr(self, name) for name in _ARRAYS}
         arrays |= {f"state/{name}": values for name, values in self.state.items()}
         for rule, trace in self.traces.items():
-            arrays |= {f"trace/{rule}/{name}": values for name, values in _pack(trace).items()}
+            arrays |= {f"trace/{rule}/{name}": a for name, a in _pack(trace, self.X).items()}
         if opaque := [name for name, values in arrays.items() if np.asarray(values).dtype == object]:
             raise TypeError(f"{opaque[0]} is not a plain array, and records hold no pickles.")
         buffer = io.BytesIO()
@@ -114,7 +114,7 @@ class Trial:
                     **{name: arrays[name] for name in _ARRAYS},
                     state=_section(arrays, "state/"),
                     traces={
-                        rule: _unpack(_section(arrays, f"trace/{rule}/"), metrics)
+                        rule: _unpack(_section(arrays, f"trace/{rule}/"), metrics, arrays["X"])
                         for rule, metrics in metadata["metrics"].items()
                     },
                 )
@@ -130,20 +130,25 @@ def _section(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
     return {name[len(prefix) :]: a for name, a in arrays.items() if name.startswith(prefix)}
 
 
-def _pack(trace: Trace) -> dict[str, Array]:
-    # Successive sets overlap, so each distinct design is stored once.
-    pool, members = np.unique(np.vstack(trace.designs), axis=0, return_inverse=True)
+def _pack(trace: Trace, X: Array) -> dict[str, Array]:
+    # Successive sets overlap, and most of their designs are in X, so each is stored once.
+    rows = np.vstack([X, *trace.designs])
+    _, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    members = first[inverse.ravel()][len(X) :]
+    others = np.unique(members[members >= len(X)])
+    members = np.where(members < len(X), members, len(X) + np.searchsorted(others, members))
     return {
         "evaluations": np.array(trace.evaluations),
-        "pool": pool,
-        "members": members.ravel().astype(np.int32),
+        "others": rows[others],
+        "members": members.astype(np.int32),
         "sizes": np.array([len(designs) for designs in trace.designs]),
         "scores": np.array(list(trace.scores.values()), dtype=float),
     }
 
 
-def _unpack(arrays: dict[str, Array], metrics: list[str]) -> Trace:
-    rows, ends = arrays["pool"][arrays["members"]], np.cumsum(arrays["sizes"]).tolist()
+def _unpack(arrays: dict[str, Array], metrics: list[str], X: Array) -> Trace:
+    pool = arrays["pool"] if "pool" in arrays else np.vstack([X, arrays["others"]])
+    rows, ends = pool[arrays["members"]], np.cumsum(arrays["sizes"]).tolist()
     designs = [rows[start:end] for start, end in zip([0, *ends[:-1]], ends, strict=True)]
     scores = dict(zip(metrics, arrays["scores"], strict=True))
     return Trace(arrays["evaluations"].tolist(), designs, scores)
