@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from reprolib import cli, methods, metrics, noise, problems, report, risk
     from reprolib._errors import UsageError
     from reprolib._study.loop import optimise
+    from reprolib.papers._across.results import compare
     from reprolib.papers._results import results
     from reprolib.problems._problem import Problem, score
     from reprolib.trials._loop import run_trial
@@ -23,6 +24,7 @@ __all__ = [
     "Trial",
     "UsageError",
     "cli",
+    "compare",
     "methods",
     "metrics",
     "noise",
@@ -39,6 +41,7 @@ _HOMES = {
     "Problem": "problems._problem",
     "Trial": "trials._record",
     "UsageError": "_errors",
+    "compare": "papers._across.results",
     "optimise": "_study.loop",
     "results": "papers._results",
     "run_trial": "trials._loop",

@@ -105,7 +105,7 @@ def test_the_reference_page_is_current():
     assert (_paths.ROOT / "docs" / "reference.md").read_text(encoding="utf-8") == _reference.page()
 
 
-@pytest.mark.parametrize("paper", [p.id for p in papers._all().values() if p.artefacts])
+@pytest.mark.parametrize("paper", [p.id for p in papers._all().values() if REPORT in p.notebooks])
 def test_each_paper_has_a_few_headlines_with_alternatives(paper):
     headlines = [c for c in _catalogue.claims() if (c["paper"], c["kind"]) == (paper, "headline")]
     assert 3 <= len(headlines) <= 6

@@ -99,6 +99,11 @@ def optimise(
             raise UsageError(f"The {name} must be a whole number from 0, not {value!r}.")
     if not callable(function):
         raise UsageError(f"The first argument must be a function, not {function!r}.")
+    if isinstance(method, type):
+        raise UsageError(
+            "Here a method also sets the meaning of 'robust', so it must be one of the five names. "
+            f"reprolib.run_trial takes a class such as {method.__name__}."
+        )
     levels = {"reference": reference, "max_sd": max_sd, "max_loss": max_loss}
     tables = arguments.tables(bounds, objectives, noise, constraints or {}, levels)
     study = parse({"method": method, "alpha": alpha, "sums": sums or {}, **tables})

@@ -1,5 +1,6 @@
 """Execute one notebook with papermill. `reprolib run` starts this module once for each job."""
 
+import gc
 import json
 import os
 import sys
@@ -9,10 +10,16 @@ from pathlib import Path
 from reprolib.trials._processes import die_with_parent
 
 _KERNEL = "reprolib-run"
+# Imports, numba and Matplotlib make many small objects, and little garbage to look for among them.
+_LAUNCH = (
+    "import gc, runpy; gc.set_threshold(100_000); "
+    "runpy.run_module('ipykernel_launcher', run_name='__main__')"
+)
 
 
 def _execute(notebook: str, executed: str, parameters: str, parent: str) -> int:
     die_with_parent(int(parent))
+    gc.disable()
     # JupyterLab installs this checker of web addresses, and loading it costs each run over a second.
     sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
     import papermill
@@ -21,7 +28,7 @@ def _execute(notebook: str, executed: str, parameters: str, parent: str) -> int:
     notebook, executed = (p.replace("{", "{{").replace("}", "}}") for p in (notebook, executed))
     with tempfile.TemporaryDirectory() as folder:
         # The notebook's own kernel name could point to any Python; this one is ours.
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        command = [sys.executable, "-c", _LAUNCH, "-f", "{connection_file}"]
         command.append("--HistoryManager.enabled=False")
         spec = Path(folder, "kernels", _KERNEL, "kernel.json")
         spec.parent.mkdir(parents=True)

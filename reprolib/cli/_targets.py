@@ -55,7 +55,8 @@ class Job:
     @property
     def cells(self) -> list[Cell]:
         """The cells whose trials this execution reads."""
-        grid = [cell for cell in self._grid if cell.benchmark == self.benchmark] or self._grid
+        wanted = self.parameters.get("benchmarks", [self.benchmark])
+        grid = [cell for cell in self._grid if cell.benchmark in wanted] or self._grid
         declared = self.notebook.settings
         names = declared if isinstance(declared, Mapping) else {name: name for name in declared}
         settings = {setting: self.parameters[name] for name, setting in names.items()}

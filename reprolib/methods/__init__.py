@@ -17,7 +17,11 @@ def _all() -> dict[str, type[Method]]:
     return {name: kind for group in collect(__name__, "METHODS") for name, kind in group.items()}
 
 
-def _find(name: str) -> type[Method]:
+def _find(name: str | type[Method]) -> type[Method]:
+    if isinstance(name, type) and issubclass(name, Method):
+        return name
+    if not isinstance(name, str):
+        raise UsageError(f"A method is a name, or a subclass of methods.Method, not {name!r}.")
     kinds = _all()
     if name not in kinds:
         raise unknown("method", name, kinds)
@@ -29,8 +33,8 @@ def names() -> list[str]:
     return list(_all())
 
 
-def create(name: str, problem: Problem, *, seed: int = 0, **settings: Value) -> Method:
-    """A new ask/tell method. One that cannot handle the problem says why."""
+def create(name: str | type[Method], problem: Problem, *, seed: int = 0, **settings: Value) -> Method:
+    """A new ask/tell method, from its name or class. One that cannot handle the problem says why."""
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise UsageError(f"The seed must be a whole number from 0, not {seed!r}.")
     kind = _find(name)

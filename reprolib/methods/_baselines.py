@@ -15,7 +15,7 @@ class SobolSearch(Method):
 
     _model_free = True
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         count = self.evaluations + len(self.pending) + 1
         sequence = sobol(count, self.problem.dimension, np.random.default_rng([self.seed, 0]))
         return self.problem.from_unit(sequence[-1:])
@@ -26,7 +26,7 @@ class RandomSearch(Method):
 
     _model_free = True
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         return self.problem.from_unit(rng.random((1, self.problem.dimension)))
 
 
@@ -51,7 +51,7 @@ class Nsga2(Method):
     _algorithm: Any = None
     _has_repeated = _is_repeating = False
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         if self.settings.form == "code" and not self._has_repeated:
             self._has_repeated = self._is_repeating = True
             return self.X[np.arange(min(self.settings.population, limit)) % len(self.X)]

@@ -1,6 +1,5 @@
 """The ask/tell interface that every method shares."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -55,9 +54,10 @@ class Settings:
             raise unknown(name, getattr(self, name), choices)
 
 
-class Method(ABC):
+class Method:
     """A search strategy: `ask` for designs, evaluate them, `tell` the outcomes.
 
+    A method of your own is a subclass with `propose`, and with `recommend` if it chooses a final set.
     What `ask` returns must follow from the seed, the data and `state` alone. That is what lets a
     killed trial resume to the result of an unbroken one.
 
@@ -109,7 +109,11 @@ class Method(ABC):
         if self.evaluations == 0:
             return self._initial_design(np.random.default_rng([self.seed, 0]))
         rng = np.random.default_rng([self.seed, 1, self.evaluations, len(self.pending)])
-        return self._propose(2**62 if limit is None else limit, rng)
+        return self.propose(2**62 if limit is None else limit, rng)
+
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
+        """One batch (k, d) of at most `limit` designs, in the problem's units. `ask` calls it."""
+        return self._propose(limit, rng)
 
     def tell(self, X: ArrayLike, Y: ArrayLike, slack: ArrayLike | None = None) -> None:
         """Report the objectives (k, M) and the constraint slacks (k, V) of designs (k, d)."""
@@ -134,11 +138,11 @@ class Method(ABC):
         """The designs to be judged on now, under each rule that the method has for choosing them.
 
         The trial loop calls this after every step, and scores what it returns. Until the `final`
-        call, a method may leave out any rule to save time.
+        call, a method may leave out any rule to save time. A plain array stands for `{"default": X}`.
         """
         return {DEFAULT_RULE: self.X}
 
-    def _check(self) -> None:  # noqa: B027 (most methods accept any problem)
+    def _check(self) -> None:
         """Raise a `UsageError` that says why, if the method cannot handle the problem."""
 
     @property
@@ -148,9 +152,9 @@ class Method(ABC):
     def _initial_design(self, rng: np.random.Generator) -> Array:
         return self.problem.from_unit(sobol(self._initial_size, self.problem.dimension, rng))
 
-    @abstractmethod
     def _propose(self, limit: int, rng: np.random.Generator) -> Array:
-        """One batch of at most `limit` designs. All randomness comes from `rng`."""
+        """The other name under which a subclass may define `propose`."""
+        raise UsageError(f"{type(self).__name__} must define propose(self, limit, rng).")
 
     def _absorb(self, X: Array, Y: Array, slack: Array) -> None:
         """Keep new observations. A method may keep fewer: the record holds what it kept."""

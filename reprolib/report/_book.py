@@ -4,7 +4,7 @@ import io
 import json
 import os
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -59,11 +59,11 @@ class Book:
     def trials(
         self,
         *experiments: str,
-        benchmark: str | None = None,
+        benchmark: str | Sequence[str] | None = None,
         settings: Mapping[str, Value] | None = None,
         seeds: int | None = None,
     ) -> TrialSet:
-        """The trials of some experiments, or of one benchmark in them.
+        """The trials of some experiments, or of the named benchmarks in them.
 
         `stored` reads the shipped trials and reports any that are missing. The other profiles run
         what they lack, here and now. So does any profile for a count of `seeds`, or for `settings`
@@ -104,21 +104,23 @@ class Book:
         """
         self._save_numbers(name, data)
         caption = f"{self._paper.artefacts[name][1].title}. {self._footnote(name, trials, note)}"
+        # Lay out once for all three renderings. The legends must then be pinned, or they would slide.
+        figure.draw_without_rendering()
+        with plt.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+        for legend in figure.legends:
+            anchor = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
+            legend.set_bbox_to_anchor(anchor.bounds, transform=figure.transFigure)
         if warning := self._warning(name):
-            # Lay out once, and pin the legends: they would otherwise slide down onto the stamp.
-            figure.draw_without_rendering()
-            figure.set_layout_engine("none")
-            for legend in figure.legends:
-                anchor = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
-                legend.set_bbox_to_anchor(anchor.bounds, transform=figure.transFigure)
             figure.text(1, 0, textwrap.fill(warning, 90), ha="right", va="top", color="#D55E00")
+        box = figure.get_tightbbox().padded(0.05)
         # Without a date in them, files change only when the figure does.
         for suffix, metadata in [
             ("png", {"Software": None, "Description": caption}),
             ("pdf", {"CreationDate": None, "Subject": caption}),
         ]:
             buffer = io.BytesIO()
-            figure.savefig(buffer, format=suffix, metadata=metadata, bbox_inches="tight")
+            figure.savefig(buffer, format=suffix, metadata=metadata, bbox_inches=box)
             _paths.write_atomically(self._folder / f"{name}.{suffix}", buffer.getvalue())
         plt.show()
         print(textwrap.fill(caption, 100))
@@ -201,16 +203,22 @@ class Book:
             table = table.rename(columns={"verdict": "outcome of the rule"})
         return table
 
-    def _cells(self, experiments: tuple[str, ...], benchmark: str | None) -> list[Cell]:
+    def _cells(
+        self, experiments: tuple[str, ...], benchmark: str | Sequence[str] | None
+    ) -> list[Cell]:
         declared = self._paper.experiments
         for name in experiments:
             if name not in declared:
                 raise unknown("experiment", name, declared)
         grid = [cell for name in experiments or declared for cell in declared[name]]
         names = [cell.benchmark for cell in grid]
-        if benchmark is not None and benchmark not in names:
-            raise unknown("benchmark", benchmark, names)
-        return [cell for cell in grid if benchmark in (None, cell.benchmark)]
+        wanted = (
+            names if benchmark is None else [benchmark] if isinstance(benchmark, str) else benchmark
+        )
+        for name in wanted:
+            if name not in names:
+                raise unknown("benchmark", name, names)
+        return [cell for cell in grid if cell.benchmark in wanted]
 
     def _changes(self, notebook: NotebookSpec) -> dict[str, Any]:
         """The parameters that are not the paper's. Each of its benchmarks is one of the paper's."""

@@ -2,7 +2,7 @@
 
 import platform
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from numbers import Integral
@@ -16,6 +16,7 @@ from reprolib._errors import UsageError
 from reprolib._types import Array
 from reprolib.methods._method import Method, Settings, Value
 from reprolib.problems import Problem
+from reprolib.problems._problem import DEFAULT_RULE
 from reprolib.trials._record import Trace, Trial
 
 CHECKPOINT_SECONDS = 5.0
@@ -26,7 +27,7 @@ _FRAMEWORKS = ("torch", "botorch", "tensorflow", "gpflow")
 
 def run_trial(
     problem: Problem | str,
-    method: str,
+    method: str | type[Method],
     *,
     seed: int = 0,
     budget: int = 100,
@@ -35,6 +36,7 @@ def run_trial(
 ) -> Trial:
     """Run a method on a problem, on one thread, and score it by the problem's own measures.
 
+    method: a name, or a subclass of `methods.Method`. A subclass cannot call the problem's function.
     budget: the number of evaluations after the initial design.
     checkpoint: a file that keeps the trial's progress. A call that finds it carries on from there.
     settings: the method's options, such as `q=4` or `engine="botorch"`.
@@ -43,8 +45,9 @@ def run_trial(
         problem = problems.get(problem)
     if not isinstance(budget, Integral) or int(budget) < 0:
         raise UsageError(f"The budget must be a whole number from 0, not {budget!r}.")
-    search = methods.create(method, problem, seed=seed, **settings)
-    trial = _start(search, method, int(budget))
+    own = isinstance(method, str)
+    search = methods.create(method, problem if own else sealed(problem), seed=seed, **settings)
+    trial = _start(search, str(method) if own else type(search).__name__, int(budget))
     if checkpoint is not None and Path(checkpoint).exists():
         trial = _resume(search, trial, Path(checkpoint))
     if trial.complete:
@@ -52,7 +55,7 @@ def run_trial(
 
     saved = time.monotonic()
     with threadpool_limits(1):
-        while _step(search, trial):
+        while _step(search, problem, trial):
             due = time.monotonic() - saved >= CHECKPOINT_SECONDS
             if checkpoint is not None and search._resumable and due:
                 trial.save(checkpoint)
@@ -71,9 +74,9 @@ def setting_label(settings: Settings) -> str:
     return ",".join(f"{name}={value}" for name, value in settings.changes().items())
 
 
-def observe(search: Method, X: Array) -> tuple[Array, Array]:
+def observe(search: Method, X: Array, problem: Problem | None = None) -> tuple[Array, Array]:
     """Evaluate designs as the method would see them: objectives (n, M) and slacks (n, V)."""
-    problem = search.problem
+    problem = problem or search.problem
     if not (problem.noisy_observations or search._observes_noise):
         return problem.evaluate(X), problem.slack(X)
     rng = np.random.default_rng([search.seed, 2, search.evaluations])
@@ -81,36 +84,61 @@ def observe(search: Method, X: Array) -> tuple[Array, Array]:
     return problem.outcomes(X, draws)[:, 0], problem.slack_outcomes(X, draws)[:, 0]
 
 
-def _step(search: Method, trial: Trial) -> bool:
+def sealed(problem: Problem) -> Problem:
+    """The problem without its function, so that no evaluation can escape the count."""
+
+    def refuse(X: Array) -> Array:
+        raise UsageError(
+            "The method called the problem's function, outside its budget. Return the designs from "
+            "propose, and read their outcomes in self.Y and self.slack."
+        )
+
+    return replace(problem, function=refuse, constraints=problem.constraints and refuse)
+
+
+def _step(search: Method, problem: Problem, trial: Trial) -> bool:
     """Take one step, and say whether there was one to take."""
     remaining = trial.budget - int(trial.step_evaluations[1:].sum())
     if search.evaluations and remaining <= 0:
         return False
     # Processor time, unlike the clock, does not depend on what else the machine is doing.
     start = time.process_time()
-    X = search.ask(remaining)
-    if len(X) == 0:
+    if len(X := _checked(problem, search.ask(remaining), "propose")) == 0:
         return False
+    if search.evaluations and len(X) > remaining:
+        raise UsageError(f"The method proposed {len(X)} designs, and its budget has {remaining}.")
     asked = time.process_time()
-    observations = observe(search, X)
+    observations = observe(search, X, problem)
     observed = time.process_time()
     search.tell(X, *observations)
     _recommend(search, trial, final=False)
-    seconds = asked - start + time.process_time() - observed
+    # The further digits are noise, which would not compress.
+    seconds = np.float32(asked - start + time.process_time() - observed)
     trial.step_seconds = np.append(trial.step_seconds, seconds)
     trial.step_evaluations = np.append(trial.step_evaluations, len(X))
     return True
 
 
 def _recommend(search: Method, trial: Trial, *, final: bool) -> None:
-    for rule, designs in search.recommend(final=final).items():
+    if not isinstance(sets := search.recommend(final=final), dict):
+        sets = {DEFAULT_RULE: sets}
+    if final and DEFAULT_RULE not in sets:
+        raise UsageError(f"The method recommended no final set under the name '{DEFAULT_RULE}'.")
+    for rule, designs in sets.items():
         trace = trial.traces.setdefault(rule, Trace())
         if trace.evaluations[-1:] == [search.evaluations]:
             del trace.evaluations[-1], trace.designs[-1]
         trace.evaluations.append(search.evaluations)
-        trace.designs.append(np.array(designs))
+        trace.designs.append(_checked(search.problem, designs, "recommend").copy())
     trial.X, trial.Y, trial.slack = search.X, search.Y, search.slack
     trial.state, trial.events = search.state, search.events
+
+
+def _checked(problem: Problem, X: Array, source: str) -> Array:
+    try:
+        return problem.designs(X) if np.size(X) else np.empty((0, problem.dimension))
+    except (UsageError, TypeError, ValueError) as error:
+        raise UsageError(f"The method's {source} returned no proper designs. {error}") from error
 
 
 def _start(search: Method, name: str, budget: int) -> Trial:

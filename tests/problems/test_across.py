@@ -1,18 +1,26 @@
-"""The five criteria, and the benchmark that compares the methods under them."""
+"""The five criteria, the benchmark's problems, and the choice of ten designs."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
 
 import reprolib
-from reprolib import _paths, metrics, noise, papers, risk
-from reprolib.problems._across import PROBLEMS, behaviour, landscape
+from reprolib import metrics, noise, risk
+from reprolib._numerics.sampling import sobol
+from reprolib.problems._across import BENCHMARK, PRACTICE
+from reprolib.problems._across.choice import best_set, merits
+from reprolib.problems._across.scoring import behaviour, best_sets, landscape
 from reprolib.problems._criteria import CRITERIA, Judge, directions, probe
-from reprolib.trials._grid import distinct_specs
-from reprolib.trials._store import Store
 
-GMM, MDTP3, _ = PROBLEMS
+GMM, MDTP3, _ = PRACTICE
+each_problem = pytest.mark.parametrize("problem", BENCHMARK, ids=lambda problem: problem.title)
+
+
+def shares(problem, X):
+    found = reprolib.score(problem, X)
+    return np.array([found[f"{name}_share"] for name in CRITERIA.values()])
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 12])
@@ -75,7 +83,7 @@ def test_a_constraint_that_fails_too_often_rules_a_design_out():
     assert judge.prefers("mvar", replace(designs, margins=margins)).tolist() == [1]
 
 
-@pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.title)
+@pytest.mark.parametrize("problem", PRACTICE, ids=lambda problem: problem.title)
 def test_bounds_follow_the_one_rule(problem):
     axis = np.linspace(0, 1, 101)
     gains = problem.evaluate(problem.from_unit(np.dstack(np.meshgrid(axis, axis)).reshape(-1, 2)))
@@ -84,9 +92,72 @@ def test_bounds_follow_the_one_rule(problem):
     np.testing.assert_allclose(judge.ideal, (gains * problem.sign).max(axis=0), atol=0.01)
 
 
-def test_every_stored_trial_spent_the_same_evaluations():
-    specs = distinct_specs(papers._find("across").experiments["equal"], "stored")
-    trials = [Store(_paths.TRIALS).load(spec) for spec in specs]
-    assert len(trials) == 3 * 6 * 10
-    assert {trial.evaluations for trial in trials} == {60}
-    assert {trial.method for trial in trials} == {*CRITERIA, "mobo-ehvi"}
+def test_practice_problems_keep_their_released_scores():
+    X = np.random.default_rng(0).random((64, 2))
+    np.testing.assert_allclose(
+        shares(GMM, X), [0.0, 0.53753831, 0.19163395, 0.57858591, 0.37454782], rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("name, options", [("kursawe", {}), ("dtlz2", {"n_var": 6}), ("osy", {})])
+def test_functions_are_pymoos(name, options):
+    from pymoo.problems import get_problem
+
+    problem, theirs = reprolib.problems.get(f"across/{name}"), get_problem(name, **options)
+    X = problem.from_unit(sobol(256, problem.dimension, 0))
+    found = theirs.evaluate(X, return_as_dictionary=True)
+    np.testing.assert_allclose(problem.evaluate(X), found["F"], atol=1e-12)
+    if problem.constraints is not None:
+        np.testing.assert_array_equal(problem.slack(X) >= 0, found["G"] <= 0)
+
+
+@each_problem
+def test_the_criteria_disagree_on_most_pairs(problem):
+    table = np.array([shares(problem, X) for X in best_sets(problem).values()])
+    assert table.max() == pytest.approx(1)
+    assert sum(min(table[a, b], table[b, a]) < 0.9 for a, b in combinations(range(5), 2)) >= 6
+
+
+@each_problem
+def test_each_bound_rules_out_about_half_of_the_best_on_average(problem):
+    found = reprolib.score(problem, best_sets(problem)["mean"])
+    assert found["mean_broken"] == 0
+    assert 0.3 <= found["spread_broken"] <= 0.7
+    assert 0.3 <= found["sensitivity_broken"] <= 0.7
+
+
+@each_problem
+def test_flooding_does_not_pay(problem):
+    floods = [problem.from_unit(sobol(41**2, problem.dimension, seed)) for seed in range(16)]
+    rng, flood = np.random.default_rng(0), floods[0]
+    blind = [shares(problem, rng.choice(flood, 10)) for _ in floods]
+    assert np.mean([shares(problem, X) for X in floods]) < np.mean(blind) + 0.1 < 0.7
+    best = best_sets(problem)["mean"]
+    assert shares(problem, np.vstack([best, flood]))[1] < 0.9
+
+
+def test_a_design_that_breaks_a_constraint_is_worth_nothing_and_is_counted():
+    problem = reprolib.problems.get("across/osy")
+    good, bad = best_sets(problem)["spread"][:1], np.array([[0.0, 0, 1, 0, 1, 0]])
+    free = replace(problem, constraints=None)
+    assert free.scoring.measure(free, bad, "")["mean_value"] > 0
+    assert (shares(problem, bad) == 0).all()
+    assert reprolib.score(problem, np.vstack([good, bad]))["mean_broken"] == 0.5
+
+
+@pytest.mark.parametrize("name", ["kursawe", "dtlz2"])
+def test_rays_rank_sets_as_the_hypervolume_does(name):
+    problem, rng = reprolib.problems.get(f"across/{name}"), np.random.default_rng(0)
+    pool = np.vstack(list(best_sets(problem).values()))
+    table = merits(problem.scoring.judge(problem), "mean", behaviour(problem, pool), 64)
+    groups = [rng.choice(len(pool), size) for size in rng.integers(1, 9, 30)]
+    exact = problem.scoring.trace(problem, [pool[rows] for rows in groups], "")["mean_value"]
+    assert np.corrcoef(exact, [table[rows].max(axis=0).mean() for rows in groups])[0, 1] > 0.95
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_chosen_set_is_near_the_best_of_all_subsets(seed):
+    table = np.random.default_rng(seed).random((14, 60)) ** 4
+    best = max(table[list(rows)].max(axis=0).sum() for rows in combinations(range(14), 10))
+    assert len(chosen := best_set(table)) == 10
+    assert table[chosen].max(axis=0).sum() >= 0.99 * best

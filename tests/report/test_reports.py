@@ -14,7 +14,7 @@ from reprolib.cli._targets import resolve
 from reprolib.papers._paper import REPORT, source
 from reprolib.report import _catalogue, _pdf, _reports, verdicts
 
-PAPERS = [paper.id for paper in papers._all().values() if paper.artefacts]
+PAPERS = [paper.id for paper in papers._all().values() if REPORT in paper.notebooks]
 SECTIONS = [
     *("What we ran", "Published against ours", "Where we disagree, and why"),
     *("What was hard", "Our own findings", "About this report"),

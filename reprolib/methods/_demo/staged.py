@@ -36,7 +36,7 @@ class Staged(Method):
     def _finish_stage(self, Y: Array) -> None:
         """Take the outcomes of the whole plan, and move on to the next stage."""
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         if len(self.X) < self._size:
             start = self._initial_design(np.random.default_rng([self.seed, 0]))
             return start[self._find(start, np.vstack([self.X, self.pending])) < 0][

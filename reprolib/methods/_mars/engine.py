@@ -122,7 +122,7 @@ class Engine(Method):
             exact = ", ".join(name for name, r in RECIPES.items() if r.posterior == "exact")
             raise UsageError(f"engine='botorch' exists only for the exact-GP methods: {exact}.")
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         count, pending = min(self.settings.q, limit), self.problem.to_unit(self.pending)
         if self.settings.engine == "botorch":
             from reprolib.methods._mars import reference

@@ -171,7 +171,7 @@ class Parego(Method):
         U = latin_hypercube(self._initial_size, self.problem.dimension, rng)
         return self.problem.from_unit(snap(U))
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         spent = len(self.X) + len(self.pending) - self._initial_size
         if spent < 0:
             return self._initial_design(np.random.default_rng([self.seed, 0]))[spent:][:limit]

@@ -117,7 +117,7 @@ class Mobo(_GpMethod):
         inside = (np.clip(self.X, *self.problem.bounds) == self.X).all(axis=1)
         return {DEFAULT_RULE: self.X[inside][is_nondominated(self.gains[inside])]}
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         from reprolib.methods._rmobo.robust_gp import RobustGP
         from reprolib.methods._rmobo.search import first_stage
 
@@ -230,5 +230,5 @@ class EaGpOs(_GpMethod):
     def recommend(self, *, final: bool = True) -> dict[str, Array]:
         return {DEFAULT_RULE: self._out_of_sample()} if final else {}
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         return self.problem.from_unit(rng.random((limit, self.problem.dimension)))

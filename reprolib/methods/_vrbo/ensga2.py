@@ -53,7 +53,7 @@ class Ensga2(BoundedMethod):
         unit = rng.random((self.settings.population, self.problem.dimension))
         return self.problem.from_unit(unit).repeat(self.settings.samples, axis=0)
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         if 0 < self.settings.patience <= self.state.get("idle", [0])[0]:
             return self.X[:0]
         size, samples = self.settings.population, self.settings.samples

@@ -54,7 +54,7 @@ class Vrbo(BoundedMethod):
         options = {"kernel": settings.kernel, "refined": settings.refined, "clip": self._as_coded}
         return Surrogate(self.problem, self.X, -self.gains, settings.exact, self._note, **options)
 
-    def _propose(self, limit: int, rng: np.random.Generator) -> Array:
+    def propose(self, limit: int, rng: np.random.Generator) -> Array:
         if not (loops := self._running()) or limit < 1:
             return self.X[:0]
         problem, surrogate = self.problem, self.surrogate()

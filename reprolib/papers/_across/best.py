@@ -1,0 +1,38 @@
+"""Search each of the benchmark's true functions for its best ten designs under each criterion.
+
+Run `python -m reprolib.papers._across.best` in a checkout. No method's designs enter the search.
+"""
+
+import json
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from reprolib import _paths
+from reprolib._numerics.sampling import sobol
+from reprolib._types import Array
+from reprolib.problems._across import PROBLEMS
+from reprolib.problems._across.choice import choose
+from reprolib.problems._across.scoring import BEST_SETS, FiveCriteria, behaviour
+from reprolib.problems._criteria import CRITERIA
+from reprolib.problems._problem import Problem
+
+
+def search(problem: Problem) -> dict[str, Array]:
+    """Each pass starts from the winners of the one before, and a criterion keeps its best set."""
+    assert isinstance(problem.scoring, FiveCriteria)
+    scoring, criteria = replace(problem.scoring, capped=True), CRITERIA.values()
+    X = problem.from_unit((1.1 * sobol(2048, problem.dimension, 0) - 0.05).clip(0, 1))
+    judge, truth = scoring.judge(problem), partial(behaviour, problem)
+    sets: list[Array] = []
+    for _ in range(3):
+        sets += choose(problem, judge, truth, X, criteria, rounds=30, children=128, rays=64).values()
+        X = np.vstack(sets)
+    values = scoring.trace(problem, sets, "")
+    return {name: sets[values[f"{name}_value"].argmax()] for name in criteria}
+
+
+if __name__ == "__main__":
+    found = {p.name: {name: X.tolist() for name, X in search(p).items()} for p in PROBLEMS}
+    _paths.write_atomically(BEST_SETS, f"{json.dumps(found)}\n".encode())
