@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -44,13 +45,14 @@ class TrialSet:
 
     def __repr__(self) -> str:
         """The profile and the count of trials, as a figure or a table states them."""
-        counts = pd.Series([(t.problem, t.method, t.setting) for t in self.trials]).value_counts()
+        cell = attrgetter("problem", "method", "setting", "budget")
+        counts = pd.Series([cell(trial) for trial in self.trials]).value_counts()
         text = f"Profile {self.profile}: {len(self)} trials"
         if len(self):
             fewest, most = counts.min(), counts.max()
             text += f", {fewest if fewest == most else f'{fewest} to {most}'} a cell"
         if self.missing:
-            absent = {(s.problem, s.method, s.setting) for s in self.missing} - set(counts.index)
+            absent = {cell(spec) for spec in self.missing} - set(counts.index)
             text += f". Trials missing: {len(self.missing)}"
             text += f"; empty cells: {len(absent)}" if absent else ""
         return text + "."

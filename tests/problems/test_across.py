@@ -128,10 +128,11 @@ def test_each_bound_rules_out_about_half_of_the_best_on_average(problem):
 
 @each_problem
 def test_flooding_does_not_pay(problem):
-    floods = [problem.from_unit(sobol(41**2, problem.dimension, seed)) for seed in range(16)]
+    floods = [problem.from_unit(sobol(41**2, problem.dimension, seed)) for seed in range(48)]
     rng, flood = np.random.default_rng(0), floods[0]
-    blind = [shares(problem, rng.choice(flood, 10)) for _ in floods]
-    assert np.mean([shares(problem, X) for X in floods]) < np.mean(blind) + 0.1 < 0.7
+    blind = [shares(problem, rng.choice(X, 10)) for X in floods]
+    # One set's share has a standard deviation of about 0.1, so this allows some three standard errors.
+    assert np.mean([shares(problem, X) for X in floods]) < np.mean(blind) + 0.06 < 0.7
     best = best_sets(problem)["mean"]
     assert shares(problem, np.vstack([best, flood]))[1] < 0.9
 
