@@ -131,7 +131,7 @@ def test_flooding_does_not_pay(problem):
     floods = [problem.from_unit(sobol(41**2, problem.dimension, seed)) for seed in range(48)]
     rng, flood = np.random.default_rng(0), floods[0]
     blind = [shares(problem, rng.choice(X, 10)) for X in floods]
-    # One set's share has a standard deviation of about 0.1, so this allows some three standard errors.
+    # One set's share has a standard deviation of about 0.1, so this allows three standard errors.
     assert np.mean([shares(problem, X) for X in floods]) < np.mean(blind) + 0.06 < 0.7
     best = best_sets(problem)["mean"]
     assert shares(problem, np.vstack([best, flood]))[1] < 0.9

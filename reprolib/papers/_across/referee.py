@@ -29,7 +29,7 @@ _MOST_MODELLED = 240
 def judge(trial: Trial, kind: type[Method], *, curves: bool = True) -> list[dict[str, Any]]:
     """A row for each criterion, at the trial's end and, with `curves`, at each doubling before."""
     problem = _capped(problems.get(trial.problem))
-    trace, allowed = trial.traces[DEFAULT_RULE], trial.initial_size + trial.budget
+    allowed = trial.initial_size + trial.budget
     counts = [n for n in _STAGES if n < allowed] if curves else []
     if is_large := allowed > EVALUATIONS:
         counts = [n for n in counts if EVALUATIONS < n < 0.9 * allowed]
