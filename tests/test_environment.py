@@ -1,5 +1,6 @@
 """The three descriptions of the environment agree, and the package stays light to import."""
 
+import os
 import re
 import subprocess
 import sys
@@ -68,7 +69,8 @@ def test_make_asks_uv_for_a_supported_python(version, status, tmp_path):
     impostor.chmod(0o755)
     uv.chmod(0o755)
     command = ["make", "venv", f"PYTHON={impostor}", f"UV={uv}", f"VENV={tmp_path / 'venv'}"]
-    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    unflagged = os.environ | {"MAKEFLAGS": ""}  # the flags of a `make test` around this one
+    result = subprocess.run(command, cwd=ROOT, env=unflagged, capture_output=True, text=True)
     assert f"uv venv --seed --python {PROJECT['requires-python']} " in result.stdout
     assert "is: Python {}.{}".format(*version) in result.stderr
     assert bool(result.returncode) == bool(status) == ("Install one" in result.stderr)
