@@ -106,23 +106,24 @@ class Book:
         caption = f"{self._paper.artefacts[name][1].title}. {self._footnote(name, trials, note)}"
         # Lay out once for all three renderings. The legends must then be pinned, or they would slide.
         figure.draw_without_rendering()
-        with plt.rc_context({"figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)
         for legend in figure.legends:
             anchor = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
             legend.set_bbox_to_anchor(anchor.bounds, transform=figure.transFigure)
         if warning := self._warning(name):
             figure.text(1, 0, textwrap.fill(warning, 90), ha="right", va="top", color="#D55E00")
-        box = figure.get_tightbbox().padded(0.05)
-        # Without a date in them, files change only when the figure does.
-        for suffix, metadata in [
-            ("png", {"Software": None, "Description": caption}),
-            ("pdf", {"CreationDate": None, "Subject": caption}),
-        ]:
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=suffix, metadata=metadata, bbox_inches=box)
-            _paths.write_atomically(self._folder / f"{name}.{suffix}", buffer.getvalue())
-        plt.show()
+        # Each rendering ends by giving a figure with no layout engine the default one.
+        with plt.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+            box = figure.get_tightbbox().padded(0.05)
+            # Without a date in them, files change only when the figure does.
+            for suffix, metadata in [
+                ("png", {"Software": None, "Description": caption}),
+                ("pdf", {"CreationDate": None, "Subject": caption}),
+            ]:
+                buffer = io.BytesIO()
+                figure.savefig(buffer, format=suffix, metadata=metadata, bbox_inches=box)
+                _paths.write_atomically(self._folder / f"{name}.{suffix}", buffer.getvalue())
+            plt.show()
         print(textwrap.fill(caption, 100))
 
     def table(

@@ -1,3 +1,6 @@
+import io
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,3 +117,23 @@ def test_a_book_reads_shipped_trials_and_writes_elsewhere(tmp_path, monkeypatch)
     assert {path.name for path in tmp_path.rglob("*.*")} == {"table1.csv", "table1.md", "table1.tex"}
     with pytest.raises(UsageError, match="Did you mean 'disc-brake'"):
         book.trials("main", benchmark="disk-brake")
+
+
+def test_a_figure_keeps_the_room_for_its_legend_in_every_rendering(tmp_path, monkeypatch):
+    monkeypatch.setenv(_paths.OUT_VARIABLE, str(tmp_path))
+    monkeypatch.setattr(plt, "show", lambda: figure.savefig(io.BytesIO(), bbox_inches="tight"))
+    book, clear = report.Book("daulton2022"), []
+    figure, axes = plt.subplots()
+    axes.plot([0, 1], label="a line")
+    label = axes.set_xlabel("x")
+    report.legend_below(figure)
+
+    def look(event):
+        top = figure.legends[0].get_window_extent(event.renderer).y1
+        clear.append(top <= label.get_window_extent(event.renderer).y0)
+
+    figure.canvas.mpl_connect("draw_event", look)
+    book.figure("fig01", figure, pd.DataFrame({"y": [0, 1]}))
+    plt.close(figure)
+    assert len(clear) >= 4
+    assert all(clear)
