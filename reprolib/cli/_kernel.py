@@ -1,5 +1,6 @@
 """Execute one notebook with papermill. `reprolib run` starts this module once for each job."""
 
+import atexit
 import gc
 import json
 import os
@@ -11,8 +12,9 @@ from reprolib.trials._processes import die_with_parent
 
 _KERNEL = "reprolib-run"
 # Imports, numba and Matplotlib make many small objects, and little garbage to look for among them.
+# Freezing them at exit spares a last search.
 _LAUNCH = (
-    "import gc, runpy; gc.set_threshold(100_000); "
+    "import atexit, gc, runpy; gc.set_threshold(100_000); atexit.register(gc.freeze); "
     "runpy.run_module('ipykernel_launcher', run_name='__main__')"
 )
 
@@ -20,6 +22,7 @@ _LAUNCH = (
 def _execute(notebook: str, executed: str, parameters: str, parent: str) -> int:
     die_with_parent(int(parent))
     gc.disable()
+    atexit.register(gc.freeze)
     # JupyterLab installs this checker of web addresses, and loading it costs each run over a second.
     sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
     import papermill
