@@ -46,7 +46,7 @@ class Nsga2(Method):
     """pymoo's NSGA-II (Deb et al., 2002) on the nominal objectives, from the initial design."""
 
     settings_type = Nsga2Settings
-    revision = 2
+    revision = 3
     _resumable, _model_free = False, True
     _algorithm: Any = None
     _has_repeated = _is_repeating = False
@@ -64,6 +64,8 @@ class Nsga2(Method):
         from pymoo.core.problem import Problem
         from pymoo.core.termination import NoTermination
 
+        from reprolib.methods._survival import StableSurvival
+
         super()._absorb(X, Y, slack)
         if self._is_repeating:
             self._is_repeating = False
@@ -71,7 +73,7 @@ class Nsga2(Method):
         if self._algorithm is None:
             lower, upper = self.problem.bounds.copy()
             shape = Problem(len(lower), Y.shape[1], slack.shape[1], xl=lower, xu=upper)
-            self._algorithm = NSGA2(pop_size=self.settings.population, sampling=X)
+            self._algorithm = NSGA2(self.settings.population, sampling=X, survival=StableSurvival())
             self._algorithm.setup(shape, termination=NoTermination(), seed=self.seed)
             self._algorithm.ask()
         self._algorithm.tell(infills=Population.new(X=X, F=-Y * self.problem.sign, G=-slack))

@@ -390,3 +390,23 @@ def test_the_reference_point_is_inferred_from_the_chosen_outcomes(nadir):
     expected = outcomes.min(axis=0) - 0.1 * np.ptp(outcomes, axis=0)
     found = method.recipe.build_utility(surrogate, np.ones(2)).reference
     np.testing.assert_allclose(found, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["bc-heteroskedastic", "disc-brake", "penicillin"])
+def test_nsga2_is_pymoos_however_the_processor_sorts_ties(name, monkeypatch):
+    from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
+
+    def designs(ties):
+        def argsort(a, axis=-1, kind=None):
+            if ties == "in order" or kind in ("stable", "mergesort"):
+                return np.asarray(a).argsort(axis, kind="stable")
+            return np.shape(a)[axis] - 1 - np.flip(a, axis).argsort(axis, kind="stable")
+
+        with monkeypatch.context() as patch:
+            patch.setattr(np, "argsort", argsort)
+            return [run_trial(get(name), "nsga2", seed=seed, budget=100).X for seed in range(2)]
+
+    ours = designs("reversed")
+    monkeypatch.setattr("reprolib.methods._survival.StableSurvival", RankAndCrowding)
+    assert np.array_equal(ours, designs("in order"))
+    assert not np.array_equal(ours, designs("reversed"))
