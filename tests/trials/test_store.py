@@ -125,9 +125,10 @@ def test_a_record_of_format_1_opens_whole(tmp_path):
 
 def test_a_stale_record_is_not_used_and_not_lost(tmp_path):
     store, wanted = Store(tmp_path), spec("nsga2")
-    replace(store.run(wanted), revision=1).save(path := tmp_path / wanted.path)
+    current = store.run(wanted)
+    replace(current, revision=1).save(path := tmp_path / wanted.path)
     assert store.load(wanted) is None
-    assert store.run(wanted).revision == 2
+    assert store.run(wanted).revision == current.revision > 1
     assert Trial.load(path.with_name(f"{path.name}.set-aside")).revision == 1
 
 
