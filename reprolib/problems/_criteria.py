@@ -82,7 +82,8 @@ def _worst(problem: Problem, X: Array) -> Array:
     else:
         places = np.clip(1.5 * sobol(128, noise.size, 0) - 0.25, 0, 1)
     gains = problem.outcomes(X, low + places * (high - low)) * problem.sign
-    slopes = np.linalg.pinv(places - places.mean(axis=0)) @ gains
+    # Differences give a flat objective slopes of exactly 0. Rounding would otherwise pick its corner.
+    slopes = np.linalg.pinv(places - places.mean(axis=0)) @ (gains - gains[:, :1])
     corners = problem.outcomes(X, np.where(slopes.swapaxes(1, 2) > 0, low, high)) * problem.sign
     return np.minimum(gains.min(axis=1), corners.min(axis=1))
 

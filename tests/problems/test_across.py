@@ -38,6 +38,20 @@ def test_the_worst_loss_of_a_linear_function_is_exact(dimension):
     np.testing.assert_allclose(found.sd[0], 0.1 * np.linalg.norm(slopes, axis=0) / 3**0.5, rtol=0.02)
 
 
+def test_the_worst_loss_does_not_depend_on_the_level_of_a_flat_objective():
+    def loss(level):
+        problem = reprolib.Problem(
+            name="cliff",
+            function=lambda X: level - (X > 0.59).all(axis=1, keepdims=True) * np.ones(2),
+            bounds=[[0] * 12, [1] * 12],
+            maximise=(True, True),
+            noise=noise.uniform([0.1] * 12),
+        )
+        return probe(problem, np.full((1, 12), 0.5), problem.noise.sample(8, 0)).loss[0]
+
+    np.testing.assert_allclose([loss(level) for level in (0, 0.1, 2, -7)], 1)
+
+
 def test_reaches_end_on_the_mvar_set():
     judge, design = GMM.scoring.judge(GMM), behaviour(GMM, np.array([[0.15, 0.2]]))
     rays = (directions(2, 9) + 0.05) * (judge.ideal - judge.reference)
