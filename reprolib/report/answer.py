@@ -2,8 +2,10 @@
 
 import math
 import re
+import tempfile
 from collections.abc import Sequence
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -136,7 +138,8 @@ def ask(
     artefact: such as `daulton2022/fig03`. changes: `noise_scale` or a level, as in `Problem.variant`.
     entrants: subclasses of `methods.Method`, or places such as `mine.py:Mine`.
     benchmark: only this one of its problems.
-    Trials that are needed are run now, and kept under the output folder.
+    Trials that are needed are run now, and kept under the output folder. Those of a class are not
+    kept, since any variable or function that it reads may have changed by the next call.
     """
     if isinstance(entrants, str | type):
         entrants = [entrants]
@@ -147,13 +150,16 @@ def ask(
         print(f"{len(lacking)} trials to do: about {seconds / 60:.0f} minutes.")
     # A class from a notebook's cell cannot be sent to another process.
     here = [spec for spec in lacking if spec.entrant and not isinstance(spec.entrant.source, str)]
-    for spec in here:
-        store.run(spec)
-    for spec, error in run_locally([s for s in lacking if s not in here], store, available_cores()):
-        if error:
-            raise UsageError(f"{spec}: {error}")
+    others = [spec for spec in lacking if spec not in here]
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Store(Path(folder), store.directory, *store.fallbacks)
+        for spec in here:
+            scratch.run(spec)
+        for spec, error in run_locally(others, store, available_cores()):
+            if error:
+                raise UsageError(f"{spec}: {error}")
+        answer = Answer(question, scratch)
     use_style()
-    answer = Answer(question, store)
     answer.figure().set_dpi(72)
     plt.show()
     print(answer.note)

@@ -1,11 +1,12 @@
 """A user's own method, entered in one of a paper's comparisons."""
 
+import ast
 import inspect
 import linecache
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -31,12 +32,14 @@ class Entrant:
 
     source: the file's text, which is what workers run. For a notebook's class, the class itself.
     start: the paper's method whose initial design it gets.
+    imported: the name and a hash of each module beside the file that it imports.
     """
 
     name: str
     file: str
     source: str | type[Method]
     start: str
+    imported: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def of(cls, given: str | type[Method], start: str) -> "Entrant":
@@ -48,7 +51,8 @@ class Entrant:
         if not (file.endswith(".py") and name.isidentifier()):
             raise UsageError(f"Name a method of your own like mine.py:Mine, not '{given[:80]}'.")
         path = Path(file).resolve()
-        return cls(name, str(path), path.read_text(encoding="utf-8-sig", errors="replace"), start)
+        source = path.read_text(encoding="utf-8-sig", errors="replace")
+        return cls(name, str(path), source, start, _imported(path))
 
     @property
     def kind(self) -> type[Method]:
@@ -74,10 +78,11 @@ class Entrant:
 @cache
 def _entered(entrant: Entrant) -> type[Method]:
     own: Any = _load(entrant) if isinstance(entrant.source, str) else entrant.source
+    text = entrant.source if isinstance(entrant.source, str) else ""
 
     class Entered(own):
-        # A change anywhere in the file makes its earlier trials stale.
-        _source = digest(entrant.source if isinstance(entrant.source, str) else "", entrant.start)
+        # A change anywhere in the files makes its earlier trials stale.
+        _source = digest(text, entrant.imported, entrant.start)
 
         def ask(self, limit: int | None = None) -> Array:
             if self.evaluations == 0:
@@ -109,11 +114,38 @@ def _entered(entrant: Entrant) -> type[Method]:
     return Entered
 
 
+def _imported(file: Path) -> tuple[tuple[str, str], ...]:
+    """The name and a hash of each module beside a file that it imports, directly or through another.
+
+    A package counts with all of its modules.
+    """
+    folder, found, waiting = file.parent, {}, [file]
+    while waiting:
+        names = set()
+        # A syntax error is reported, with its line, once the file is run.
+        with suppress(SyntaxError, ValueError):
+            for node in ast.walk(ast.parse(waiting.pop().read_bytes())):
+                if isinstance(node, ast.Import):
+                    names |= {alias.name for alias in node.names}
+                elif isinstance(node, ast.ImportFrom) and node.module:
+                    names.add(node.module)
+        for top in {name.partition(".")[0] for name in names} - {"reprolib"}:
+            for path in [*folder.glob(f"{top}.py"), *folder.glob(f"{top}/**/[!.]*.py")]:
+                name = ".".join(path.relative_to(folder).with_suffix("").parts)
+                if (name := name.removesuffix(".__init__")) not in found:
+                    found[name] = digest(path.read_bytes())
+                    waiting.append(path)
+    return tuple(sorted(found.items()))
+
+
 def _load(entrant: Entrant) -> type[Method]:
     module = ModuleType(f"entrant_{digest(entrant)}")
     module.__file__, sys.modules[module.__name__] = entrant.file, module
-    # The file may import others beside it.
-    sys.path.append(str(Path(entrant.file).parent))
+    # As in a script, the modules beside the file come first. This process may still hold them from
+    # before an edit, or hold those of another file that have the same names.
+    sys.path.insert(0, str(Path(entrant.file).parent))
+    for name, _ in entrant.imported:
+        sys.modules.pop(name, None)
     with entrant.blamed():
         exec(compile(str(entrant.source), entrant.file, "exec"), vars(module))
     classes = {k: v for k, v in vars(module).items() if inspect.isclass(v) and issubclass(v, Method)}

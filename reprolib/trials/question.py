@@ -127,6 +127,10 @@ class Question:
             if entrant.name in taken:
                 raise UsageError(f"Two methods are called {entrant.name}. Rename one class.")
             taken.append(entrant.name)
+        modules: dict[str, str] = {}
+        for name, content in [module for entrant in entrants for module in entrant.imported]:
+            if modules.setdefault(name, content) != content:
+                raise UsageError(f"Two methods import different modules called {name}. Rename one.")
         return entrants
 
     def _changed(self, cell: Cell) -> Cell:

@@ -1,5 +1,6 @@
 """Another budget, a variant of a problem, and a reader's own method in a paper's figure."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy import stats
 import reprolib
 from reprolib import UsageError, noise, paths, problems, risk, run_trial
 from reprolib.cli import main
-from reprolib.report.answer import Answer
+from reprolib.methods import Method
+from reprolib.report.answer import Answer, ask
 from reprolib.trials.question import Question, comparisons, rewound
 from reprolib.trials.store import Store
 
@@ -30,6 +32,7 @@ class Mine(Method):
 @pytest.fixture(autouse=True)
 def own_output_folder(tmp_path, monkeypatch):
     monkeypatch.setenv(paths.OUT_VARIABLE, str(tmp_path))
+    monkeypatch.setattr("sys.path", sys.path.copy())
 
 
 def test_every_comparison_is_of_an_artefact_and_of_stored_trials():
@@ -144,6 +147,56 @@ def test_an_entrant_gets_the_papers_start_and_runs_again_after_an_edit(artefact,
     assert "new" in set(Answer(question(), store).ranks()["change"])
     file.write_text(MINE.replace("SHIFT = 0.0", "SHIFT = 1e-12"))
     assert len(question().lacking(store)) == len(lacking)
+
+
+@pytest.mark.parametrize(
+    ("line", "helper"),
+    [
+        ("from near import PLACE", "near.py"),
+        ("from relay import PLACE", "far.py"),
+        ("from kit.values import PLACE", "kit/values.py"),
+    ],
+)
+def test_an_entrant_runs_again_after_an_edit_of_a_file_that_it_imports(line, helper, tmp_path):
+    (tmp_path / "kit").mkdir()
+    (tmp_path / "relay.py").write_text("from far import PLACE")
+    (file := tmp_path / "mine.py").write_text(
+        MINE.replace("return X", f"{line}; return PLACE + 0 * X")
+    )
+    store = Store.for_profile("stored", tmp_path)
+
+    def lacking():
+        return Question("daulton2022/fig06", 2, 1, entrants=[f"{file}:Mine"]).lacking(store)
+
+    for place in (0.5, 0.25):
+        (tmp_path / helper).write_text(f"PLACE = {place}")
+        assert store.run(lacking()[0]).X[-1] == place
+        (tmp_path / "unrelated.py").write_text(f"PLACE = {place}")
+        assert lacking() == []
+
+
+def test_two_entrants_cannot_mean_different_modules_by_one_name(tmp_path):
+    for name in ("Mine", "Yours"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "near.py").write_text(f"OWNER = '{name}'")
+        (tmp_path / name / "entry.py").write_text("import near\n" + MINE.replace("Mine", name))
+    places = [f"{tmp_path / name / 'entry.py'}:{name}" for name in ("Mine", "Yours")]
+    with pytest.raises(UsageError, match="near"):
+        Question("daulton2022/fig06", entrants=places).lacking(SHIPPED)
+
+
+def test_a_notebooks_class_is_judged_with_the_values_that_it_reads_now():
+    values, proposed = {}, []
+
+    class Mine(Method):
+        def propose(self, limit, rng):
+            proposed.append(values["place"])
+            return [[values["place"]]]
+
+    for values["place"] in (0.5, 0.25):
+        ranks = ask("daulton2022/fig06", budget=1, seeds=1, entrants=[Mine])
+        assert "Mine" in ranks.to_string()
+    assert proposed == [0.5, 0.25]
 
 
 @pytest.mark.parametrize(
