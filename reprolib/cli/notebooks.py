@@ -11,6 +11,7 @@ from typing import Any
 from reprolib import paths
 from reprolib.cli import kernel
 from reprolib.cli.targets import Job
+from reprolib.digests import digest
 from reprolib.errors import UsageError
 from reprolib.frameworks import MissingFrameworkError
 from reprolib.outputs import Outputs
@@ -137,7 +138,8 @@ def publish(job: Job, out: Path, *, everything: bool) -> list[str]:
     """Copy a job's files into `figures/`. Returns a line for each artefact and claim that changed.
 
     Pictures differ in their bytes between machines, so unless `everything` is asked for, an artefact
-    whose numbers agree is left alone.
+    whose numbers agree is left alone. A file that is replaced may hold a reader's edit, so it is
+    then kept in `replaced/` under `out`, with a hash in its name.
     """
     changes = {artefact.name: change(job, artefact, out) for artefact in job.artefacts}
     lines = [f"{job.paper.id}/{name}: {text}" for name, text in changes.items() if text]
@@ -145,6 +147,11 @@ def publish(job: Job, out: Path, *, everything: bool) -> list[str]:
     for file in _files(job):
         made, shipped = out / "figures" / file, paths.FIGURES / file
         agrees = file.stem in changes and not changes[file.stem] and shipped.exists()
+        if not (everything or agrees) and shipped.exists():
+            old = shipped.read_bytes()
+            if not made.exists() or old != made.read_bytes():
+                kept = Path("replaced", file.with_stem(f"{file.stem}.{digest(old)}"))
+                Outputs(out).write({kept: old})
         if made.exists() and (everything or not agrees):
             paths.write_atomically(shipped, made.read_bytes())
         elif not made.exists():

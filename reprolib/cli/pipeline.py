@@ -97,6 +97,8 @@ def run(options: Namespace) -> int:
         print(f"{count(number, 'figure or table', 'figures and tables')} made: {folder}")
     if made[paths.FIGURES] or changes:
         print("Numbers that differ from the shipped ones:", *sorted(changes) or ["none"], sep="\n  ")
+    if changes and not options.update_notebooks and (out / "replaced").exists():
+        print(f"The files that they replaced are in {out / 'replaced'}")
     for job in finished if plain else []:
         if job.notebook == REPORT:
             claims = reports.by_name(catalogue.claims(), job.paper.id)

@@ -73,9 +73,12 @@ def test_a_checkout_from_trials_to_claims(project):
     assert table.read_text() == "Other bytes, the same numbers."
 
     csv = project.root / "figures/tiny/table1.csv"
-    csv.write_text(csv.read_text().replace(",1\n", ",1.01\n", 1))
+    csv.write_text(edited := csv.read_text().replace(",1\n", ",1.01\n", 1))
     again = project.run("run", "notebooks/tiny/table.ipynb")
     assert "tiny/table1: line 2, column factor: 1.01 became 1" in again.stdout
+    kept = [path.read_text() for path in project.root.glob("build/replaced/tiny/*")]
+    assert sorted(kept) == sorted([edited, "Other bytes, the same numbers."])
+    assert str(project.root / "build/replaced") in again.stdout
     assert project.snapshot("figures", "data", "notebooks") == shipped
 
 
