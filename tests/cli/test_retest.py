@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from scipy.stats import ttest_ind
 
 from reprolib import paths, problems, run_trial
 from reprolib.cli import main, retest
@@ -129,3 +130,20 @@ def test_the_confirmations_scores_come_from_its_seeds(method):
     both = TrialSet("", [trial]).finals().merge(table, on=list(table.columns[:-1]))
     assert len(both) >= 3
     assert both["value_x"].tolist() == pytest.approx(both["value_y"].tolist(), rel=1e-4)
+
+
+def test_the_confirmations_scores_show_why_marss_main_comparison_fell():
+    """As the report tells it: one reversal, within chance, and every other comparison holds."""
+    test, claim = HEADLINES["daulton2022/mars-is-best"]
+    table = pd.read_csv(SCORES).query("metric == 'authors_regret' and setting.isna()")
+    regrets = table.groupby(["problem", "method"])["value"].apply(list)
+    rivals = {(cell.problem, cell.method) for cell in test.cells if cell.method != "mars-nei"}
+    assert len(rivals) == len(claim["parts"])
+    unclear = {}
+    for problem, rival in rivals:
+        sides = regrets[problem, "mars-nei"], regrets[problem, rival]
+        assert list(map(len, sides)) == [20, 20]
+        if (p := ttest_ind(*sides, equal_var=False, alternative="less").pvalue) > 0.05:
+            unclear[problem, rival] = p
+    assert list(unclear) == [("daulton2022/disc-brake", "exp-qnparego")]
+    assert 0.5 < max(unclear.values()) < 0.95
