@@ -65,14 +65,14 @@ def _together(test: retest.Test, claim: dict[str, Any]) -> dict[str, Any]:
 
 
 def _store_scores(test: retest.Test) -> None:
-    """Add the final scores of each trial's default recommendation."""
+    """Add the final scores of each trial's default recommendation, as this verdict read them."""
     store = Store(Path(test.retest.store))
     table = TrialSet("retest", [t for t in map(store.load, test.specs) if t is not None]).finals()
     table = table[~table["metric"].str.contains("@")]
     if SCORES.exists():
         table = pd.concat([pd.read_csv(SCORES).fillna({"setting": ""}), table])
     keys = ["problem", "method", "setting", "seed", "metric"]
-    table = table.drop_duplicates(keys).sort_values(keys)
+    table = table.drop_duplicates(keys, keep="last").sort_values(keys)
     text = table.to_csv(index=False, float_format="%.6g")
     paths.write_atomically(SCORES, gzip.compress(text.encode(), mtime=0))
 
