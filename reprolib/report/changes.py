@@ -81,6 +81,8 @@ class Changes:
 
 
 def warning_for(changes: Mapping[str, Any], *, quick: bool) -> str:
+    if set(changes) == {"retest"} and not quick:
+        return f"Retest with the word {changes['retest']}. Only the trials that its claims need."
     reasons = [f"Changed run: {describe(changes)}."] if changes else []
     reasons += ["Profile quick: tiny budgets."] if quick else []
     return " ".join([*reasons, "Not the paper's experiment."]) if reasons else ""

@@ -12,6 +12,7 @@ from reprolib import paths, problems, run_trial
 from reprolib.cli import main, retest
 from reprolib.parts.sparego import method as sparego
 from reprolib.report import catalogue
+from reprolib.report.changes import warning_for
 from reprolib.trials.blind import Retest, first_seed
 from reprolib.trials.loop import code_digest
 from reprolib.trials.paper import source
@@ -63,6 +64,13 @@ def test_a_spoilt_method_loses_its_headline_and_a_quick_look_refutes_nothing(
     assert list(tmp_path.glob("retest/*/duro2019/p1-parego-wins/figures/duro2019/fig04.png"))
     (row,) = run(capsys, *words, "--seeds", 5)
     assert (row["verdict"], row["trials"], len(row["seeds"])) == ("inconclusive", 10, 5)
+
+
+@pytest.mark.parametrize("more", [{}, {"seeds": 5}, {"code": "edited"}])
+def test_only_a_whole_retest_passes_for_the_papers_experiment(more):
+    warning = warning_for({"retest": "heron"} | more, quick=False)
+    assert "heron" in warning
+    assert ("Not the paper's experiment" in warning) == bool(more)
 
 
 def test_new_trials_are_run_and_no_stored_one_enters(capsys, tmp_path):
