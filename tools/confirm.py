@@ -2,10 +2,11 @@
 
 The word is the id of the commit that is checked out, so nobody chooses the seeds. A headline whose
 confirmation still stands is never drawn again. After Ctrl-C, the same command resumes.
+
+`--void` draws nothing. It records which confirmations a change has voided.
 """
 
 import gzip
-import json
 import subprocess
 import sys
 from argparse import Namespace
@@ -19,6 +20,7 @@ from reprolib import paths
 from reprolib.cli import retest
 from reprolib.report.catalogue import confirmations
 from reprolib.trials.blind import Retest
+from reprolib.trials.originals import write_record
 from reprolib.trials.results import TrialSet
 from reprolib.trials.store import Store
 from tools.fingerprint import fingerprint
@@ -45,8 +47,23 @@ def confirm(targets: list[str]) -> None:
         found["fingerprint"] = fingerprint(test, claim)
         _store_scores(test)
         rows = confirmations() | {row["id"]: [*confirmations().get(row["id"], []), found]}
-        text = json.dumps(dict(sorted(rows.items())), indent=1, ensure_ascii=False)
-        paths.write_atomically(paths.CONFIRMATION / "verdicts.json", f"{text}\n".encode())
+        write_record(paths.CONFIRMATION / "verdicts.json", rows)
+
+
+def record_voided() -> None:
+    """Mark each confirmation that no longer stands. One whose change was undone stands again."""
+    rows = confirmations()
+    for test in retest.plan([], Retest("unused", [], "unused")):
+        for claim in test.claims:
+            if claim["id"] not in rows:
+                continue
+            latest = rows[claim["id"]][-1]
+            if stands(test, claim):
+                latest.pop("void", None)
+            else:
+                latest["void"] = True
+                print(f"{claim['id']} is void.")
+    write_record(paths.CONFIRMATION / "verdicts.json", rows)
 
 
 def stands(test: retest.Test, claim: dict[str, Any]) -> bool:
@@ -82,4 +99,7 @@ def _git(*words: str) -> str:
 
 
 if __name__ == "__main__":
-    confirm(sys.argv[1:])
+    if sys.argv[1:] == ["--void"]:
+        record_voided()
+    else:
+        confirm(sys.argv[1:])

@@ -46,6 +46,8 @@ def read_claims(path: Path) -> list[dict[str, Any]]:
     confirmed = confirmations()
     for claim in rows:
         latest = confirmed.get(claim["id"], [None])[-1] if is_plain(claim) else None
+        if latest and latest.get("void"):
+            latest = None
         claim["confirmation"] = latest and {k: v for k, v in latest.items() if k != "fingerprint"}
         claim["artefacts"] = _artefacts_of(claim)
     return rows
@@ -64,7 +66,10 @@ def _artefacts_of(claim: Mapping[str, Any]) -> list[str]:
 
 
 def confirmations() -> dict[str, list[dict[str, Any]]]:
-    """Each headline's blind tests, by its id. All but the last were voided by a later change."""
+    """Each headline's blind tests, by its id.
+
+    A later change has voided all but the last, and that one too if it is marked `void`.
+    """
     path = paths.CONFIRMATION / "verdicts.json"
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
 
@@ -111,15 +116,20 @@ def control_text(claim: Mapping[str, Any]) -> str:
 
 def confirmation_text(claim: Mapping[str, Any]) -> str:
     """How the claim fared on seeds that nobody chose, or "" if no such test is due."""
-    if not (found := claim["confirmation"]):
-        return "not yet retested" if claim["kind"] == "headline" and is_plain(claim) else ""
-    text = f"confirmed: {found['verdict']} on new seeds too"
-    if found["verdict"] != claim["verdict"]:
-        text = f"fragile: {found['verdict']} on new seeds"
-        if "together" in found:
-            text += f", {found['together']['verdict']} on both sets together"
-    voided = [row["verdict"] for row in confirmations()[claim["id"]][:-1]]
-    return text + f" (before a change to the test: {', '.join(voided)})" * bool(voided)
+    if claim["kind"] != "headline" or not is_plain(claim):
+        return ""
+    text = "not yet retested"
+    voided = [row["verdict"] for row in confirmations().get(claim["id"], [])]
+    if found := claim["confirmation"]:
+        voided = voided[:-1]
+        text = f"confirmed: {found['verdict']} on new seeds too"
+        if found["verdict"] != claim["verdict"]:
+            text = f"fragile: {found['verdict']} on new seeds"
+            if "together" in found:
+                text += f", {found['together']['verdict']} on both sets together"
+    if voided:
+        text += f" (before a change to the test: {', '.join(voided)})"
+    return text
 
 
 def describe(parameters: Mapping[str, Any]) -> str:

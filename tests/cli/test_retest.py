@@ -18,7 +18,7 @@ from reprolib.trials.loop import code_digest
 from reprolib.trials.paper import source
 from reprolib.trials.results import TrialSet
 from reprolib.trials.store import Store
-from tools.confirm import SCORES
+from tools.confirm import SCORES, record_voided
 from tools.fingerprint import fingerprint, rule_code
 
 TESTS = retest.plan([], Retest("word", [], "unused"))
@@ -103,9 +103,23 @@ def test_the_declared_cells_are_all_that_a_verdict_reads(test, tmp_path):
 
 
 @pytest.mark.parametrize("name", catalogue.confirmations())
-def test_nothing_that_a_confirmation_was_of_has_changed(name):
-    remedy = f"Undo the change, or commit it and run: python -m tools.confirm {name}"
-    assert fingerprint(*HEADLINES[name]) == catalogue.confirmations()[name][-1]["fingerprint"], remedy
+def test_a_confirmation_stands_or_is_recorded_as_void(name):
+    latest = catalogue.confirmations()[name][-1]
+    changed = fingerprint(*HEADLINES[name]) != latest["fingerprint"]
+    assert changed == latest.get("void", False), "Run: python -m tools.confirm --void"
+
+
+def test_a_change_voids_a_confirmation_until_it_is_undone(monkeypatch, tmp_path):
+    found = {"word": "abc", "verdict": "partly", "fingerprint": fingerprint(*HEADLINES[CLAIM])}
+    (tmp_path / "verdicts.json").write_text(json.dumps({CLAIM: [found]}))
+    monkeypatch.setattr(paths, "CONFIRMATION", tmp_path)
+    with monkeypatch.context() as changed:
+        changed.setattr(sparego.METHODS["parego"], "revision", 99)
+        record_voided()
+    assert catalogue.confirmations() == {CLAIM: [found | {"void": True}]}
+    assert not any(claim["confirmation"] for claim in catalogue.claims())
+    record_voided()
+    assert catalogue.confirmations() == {CLAIM: [found]}
 
 
 def test_a_fingerprint_notices_a_limit_but_not_a_word_or_a_drawing():

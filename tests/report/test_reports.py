@@ -147,18 +147,27 @@ def test_each_headline_has_an_artefact_and_each_declared_one_has_its_claim(paper
 
 @pytest.mark.parametrize(
     ("rows", "word"),
-    [([], "not yet retested"), (["reproduced"], "confirmed"), (["partly"], "fragile")],
+    [
+        ([], "not yet retested"),
+        ([{"verdict": "reproduced"}], "confirmed"),
+        ([{"verdict": "partly"}], "fragile"),
+        (
+            [{"verdict": "partly", "void": True}],
+            "not yet retested (before a change to the test: partly)",
+        ),
+    ],
 )
 def test_a_confirmation_is_shown_wherever_its_headline_is(rows, word, monkeypatch, capsys):
     name = "duro2019/p2-sparego-wins"
-    found = [{"word": "abc", "verdict": verdict, "ours": "1", "trials": 60} for verdict in rows]
+    found = [{"word": "abc", "ours": "1", "trials": 60} | row for row in rows]
     monkeypatch.setattr(catalogue, "confirmations", lambda: {name: found} if found else {})
     claim = shipped("duro2019")["p2-sparego-wins"]
     assert word in macros("article.html").headlines([claim]).lower()
     assert word in macros("site/cards.html").card(claim | {"exhibits": []}, "").lower()
     for options in (["duro2019"], ["--kind", "headline"]):
         assert main(["claims", *options]) == 0
-        assert word in capsys.readouterr().out.split(f"{name}: ")[1].split("duro2019/p1")[0]
+        shown = capsys.readouterr().out.split(f"{name}: ")[1].split("duro2019/p1")[0]
+        assert word in " ".join(shown.split())
 
 
 def test_the_headlines_fit_on_two_screens(cli):
