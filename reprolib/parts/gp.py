@@ -50,7 +50,7 @@ class GaussianProcess:
         self.columns = np.ascontiguousarray((X / self.lengthscales).T)
         self.y, self.offset, self.scale = standardise(y)
         self.root = cholesky(self.kernel(X, X), self.noise, self.outputscale, note)
-        self.constant, self.weights = _constant_and_weights(self.root, self.y)
+        self.constant, self.weights = constant_and_weights(self.root, self.y)
         self.inverse_root = lapack.dtrtri(self.root, lower=1)[0]
 
     def kernel(self, A: Array, B: Array) -> Array:
@@ -60,14 +60,14 @@ class GaussianProcess:
 
     def mean(self, points: Array) -> Array:
         """The posterior mean at points (..., d)."""
-        means = [self.weights @ self.kernel(self.X, chunk) for chunk in _chunks(points)]
+        means = [self.weights @ self.kernel(self.X, chunk) for chunk in chunks(points)]
         standard = self.constant + np.concatenate(means).reshape(points.shape[:-1])
         return self.offset + self.scale * standard
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The posterior mean and standard deviation of the latent function at points (..., d)."""
         means, explained = [], []
-        for chunk in _chunks(points):
+        for chunk in chunks(points):
             cross = self.kernel(self.X, chunk)
             means.append(self.weights @ cross)
             whitened = blas.dtrmm(
@@ -205,7 +205,7 @@ def _negative_log_likelihood(parameters: Array, X: Array, y: Array) -> tuple[flo
     root, failed = lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)
     if failed:
         raise np.linalg.LinAlgError
-    constant, weights = _constant_and_weights(root, y)
+    constant, weights = constant_and_weights(root, y)
     misfit = (y - constant) @ weights
     inverse_root = lapack.dtrtri(root, lower=1)[0]
     # The gradient is half the trace of this matrix times the derivative of the covariance.
@@ -217,14 +217,14 @@ def _negative_log_likelihood(parameters: Array, X: Array, y: Array) -> tuple[flo
     return misfit / 2 + np.log(root.diagonal()).sum(), gradient
 
 
-def _constant_and_weights(root: Array, y: Array) -> tuple[float, Array]:
+def constant_and_weights(root: Array, y: Array) -> tuple[float, Array]:
     """The generalised least-squares mean c, and K^-1 (y - c)."""
     solved = lapack.dpotrs(root, np.column_stack([y, np.ones_like(y)]), lower=1)[0]
     constant = solved[:, 0].sum() / solved[:, 1].sum()
     return float(constant), solved[:, 0] - constant * solved[:, 1]
 
 
-def _chunks(points: Array) -> list[Array]:
+def chunks(points: Array) -> list[Array]:
     """Pieces small enough for their kernel matrices to stay in the processor's cache."""
     flat = points.reshape(-1, points.shape[-1])
     return [flat[start : start + _CHUNK] for start in range(0, len(flat), _CHUNK)]

@@ -42,12 +42,12 @@ class Failures:
 
     def mean(self, points: Array) -> Array:
         """The expected margin at points (..., D)."""
-        means = [self._kernel(chunk) @ self.weights for chunk in gp._chunks(points)]
+        means = [self._kernel(chunk) @ self.weights for chunk in gp.chunks(points)]
         return np.concatenate(means).reshape(points.shape[:-1])
 
     def deviation(self, points: Array) -> Array:
         """The margin's standard deviation at points, with its error included."""
-        known = [((self._kernel(c) @ self.whitener.T) ** 2).sum(axis=1) for c in gp._chunks(points)]
+        known = [((self._kernel(c) @ self.whitener.T) ** 2).sum(axis=1) for c in gp.chunks(points)]
         return np.sqrt(1 + self.size + _CONSTANT - np.concatenate(known)).reshape(points.shape[:-1])
 
     def chance(self, points: Array) -> Array:

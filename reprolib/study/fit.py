@@ -17,8 +17,8 @@ from reprolib.parts.gp import (
     NOISE_PRIOR,
     OUTPUTSCALE_PRIOR,
     GaussianProcess,
-    _constant_and_weights,
     cholesky,
+    constant_and_weights,
     matern,
 )
 from reprolib.study.scatter import Unevenness
@@ -51,7 +51,7 @@ class Process(GaussianProcess):
         covariance = self.kernel(X, X)
         covariance.flat[:: len(y) + 1] += variances
         self.root = cholesky(covariance, 0.0, self.outputscale)
-        self.constant, self.weights = _constant_and_weights(self.root, y)
+        self.constant, self.weights = constant_and_weights(self.root, y)
         self.inverse_root = lapack.dtrtri(self.root, lower=1)[0]
 
     def deviation(self, points: Array, parts: bool = False) -> Array:
@@ -200,7 +200,7 @@ class Fit:
         covariance = matern(scaled, columns, outputscale)
         covariance.flat[:: len(y) + 1] += variances
         root = cholesky(covariance, 0.0, outputscale)
-        constant, weights = _constant_and_weights(root, y)
+        constant, weights = constant_and_weights(root, y)
         misfit, within = (y - constant) @ weights, self._squares / scatter
         loss = (misfit + within + self._repeats * parameters[-2]) / 2 + np.log(root.diagonal()).sum()
         loss += self._penalty(parameters)

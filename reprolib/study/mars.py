@@ -45,7 +45,7 @@ def proposals(model: Model) -> Iterator[Array]:
         acquisition = engine.recipe.build(surrogate, pending, rng)
         if model.failures is not None or space.levels.any():
             acquisition = _Steered(acquisition, model, np.vstack([runs.U, pending]))
-        design = space.to_unit(space.from_unit(engine._search(acquisition, rng)[None]))
+        design = space.to_unit(space.from_unit(engine.search(acquisition, rng)[None]))
         pending = np.vstack([pending, design])
         yield design[0]
 

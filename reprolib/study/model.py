@@ -19,7 +19,7 @@ from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.metrics import pareto_front
 from reprolib.noise import InputNoise
-from reprolib.parts.across.criteria import CRITERIA, Judge
+from reprolib.parts.across import CRITERIA, Judge
 from reprolib.problems import Problem
 from reprolib.risk import var
 from reprolib.study.failures import Failures

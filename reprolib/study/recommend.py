@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.numerics.sampling import sobol
-from reprolib.parts.across.criteria import Behaviour, probe
+from reprolib.parts.across import Behaviour, probe
 from reprolib.risk import var
 from reprolib.study.model import Model, farthest, outline, rounded
 from reprolib.study.predict import Draws, errors, margins, outcomes, overshoot, unseen

@@ -148,7 +148,7 @@ class Engine(Method):
             if count > 1 and self._has_joint_batches:
                 batch = restarts.maximise(JointBatch(acquisition, count), rng)[0]
                 return self.problem.from_unit(batch.reshape(count, -1))
-            pending = np.vstack([pending, self._search(acquisition, rng)])
+            pending = np.vstack([pending, self.search(acquisition, rng)])
         return self.problem.from_unit(pending[len(self.pending) :])
 
     @property
@@ -156,7 +156,8 @@ class Engine(Method):
         recipe, as_run = self.recipe, (self.settings.form, self.settings.starts) == ("code", "raw")
         return as_run and (recipe.posterior, recipe.utility) == ("fourier", "hypervolume")
 
-    def _search(self, acquisition: Acquisition, rng: np.random.Generator) -> Array:
+    def search(self, acquisition: Acquisition, rng: np.random.Generator) -> Array:
+        """The point of the unit cube at which an acquisition function is largest."""
         if self.settings.starts == "raw":
             return restarts.maximise(acquisition, rng)[0]
         # A method that ignores the noise owes most of its MVaR score to its random designs.

@@ -254,7 +254,7 @@ class Needle:
 )
 def test_only_nearby_starts_find_what_all_raw_samples_miss(name, settings, found):
     method = methods.create(name, get("disc-brake"), **settings)
-    design = method._search(Needle(), np.random.default_rng(0))
+    design = method.search(Needle(), np.random.default_rng(0))
     distance = np.linalg.norm(design - Needle.peak)
     assert distance < 1e-3 if found else distance > 0.1
 
