@@ -1,4 +1,4 @@
-"""Put notebooks, data, figures and docs inside a wheel. An editable install reads the checkout."""
+"""Put notebooks, benchmarks, data, figures and docs in a wheel. An editable install needs none."""
 
 import json
 from pathlib import Path
@@ -13,6 +13,8 @@ class Bundle(BuildHookInterface):
             # Only the notebooks on record: any other in the folder is a user's own.
             record = Path(self.root, "data/reference/notebooks.json").read_text(encoding="utf-8")
             notebooks = [f"notebooks/{name}.ipynb" for name in json.loads(record)]
+            sources = Path(self.root, "benchmarks").rglob("*.py")
+            scripts = [path.relative_to(self.root).as_posix() for path in sources]
             texts = ("README.md", "CHANGELOG.md", "CITATION.cff", "CITATION.bib")
-            for name in (*notebooks, "data", "figures", "docs", *texts):
+            for name in (*notebooks, *scripts, "data", "figures", "docs", *texts):
                 build_data["force_include"][name] = f"reprolib/_bundle/{name}"

@@ -26,7 +26,7 @@ FOLDERS = {
     "sparego": list(DEFINES),
     "rdemo": list(DEFINES),
     "across": ["problems", "experiments"],
-    "your_problem": ["experiments", "timings"],
+    "your_problem": ["experiments"],
 }
 """Each folder under `parts/`, in the order of listings, with those of the modules that it has."""
 

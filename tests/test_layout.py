@@ -16,7 +16,8 @@ LAYERS = [
     ["methods", "problems"],
     ["trials"],
     ["report"],
-    ["parts", "study"],
+    ["parts"],
+    ["study"],
     ["cli"],
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
@@ -44,6 +45,13 @@ def test_imports_point_down():
     }
     # The list of papers holds their declarations, whose type is defined above it.
     assert upward == {("papers", "trials")}
+
+
+def test_the_application_imports_no_private_name():
+    for path in (PACKAGE / "study").glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        names = [alias.name for n in nodes if isinstance(n, ast.ImportFrom) for alias in n.names]
+        assert not [name for name in names if name.startswith("_")], path.name
 
 
 def test_no_file_has_a_private_name():

@@ -1,14 +1,18 @@
 """The command `bench`."""
 
+import importlib
 import json
 import multiprocessing
 import os
+import pkgutil
 import signal
+import sys
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from typing import Any
 
+from reprolib import paths
 from reprolib.errors import unknown
 
 
@@ -25,11 +29,22 @@ def register(commands: Any) -> None:
     parser.set_defaults(handler=_bench)
 
 
-def _bench(options: Namespace) -> int:
+def _benchmarks() -> dict[str, Any]:
+    """Every benchmark by name: the papers' own, and those of the modules in `benchmarks/`."""
     from reprolib.trials import timing
+
+    # That folder is no installed package. It lies beside the notebooks, in a checkout or a wheel.
+    sys.path.insert(0, str(paths.ROOT))
+    found = timing.benchmarks()
+    for module in pkgutil.iter_modules([str(paths.ROOT / "benchmarks")], "benchmarks."):
+        found |= getattr(importlib.import_module(module.name), "BENCHMARKS", {})
+    return found
+
+
+def _bench(options: Namespace) -> int:
     from reprolib.trials.processes import no_strays
 
-    known = timing.benchmarks()
+    known = _benchmarks()
     valid = [*known, *(name.split("/")[0] for name in known)]
     for name in options.names:
         if name not in valid:
@@ -50,13 +65,12 @@ def _bench(options: Namespace) -> int:
 
 
 def _measure(name: str, show: bool, parent: int) -> list[dict[str, Any]]:
-    from reprolib.trials import timing
     from reprolib.trials.processes import die_with_parent
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     die_with_parent(parent)
     rows = []
-    for found in timing.benchmarks()[name]():
+    for found in _benchmarks()[name]():
         rows.append({"benchmark": name, **asdict(found), "met": found.met})
         bounds = [("at least", found.at_least), ("at most", found.at_most)]
         aim = " and ".join(f"{words} {bound:g}" for words, bound in bounds if bound is not None)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from reprolib.arrays import Array
 from reprolib.errors import UsageError, unknown
-from reprolib.noise import _is_distribution
+from reprolib.noise import InputNoise
 from reprolib.study import cells, sheet
 from reprolib.study.runs import Runs
 from reprolib.study.spec import Study
@@ -23,9 +23,11 @@ def tables(
     """The inputs, the objectives and the constraints, with the keys of `study.toml`."""
     inputs = {name: _table(v, "bounds") for name, v in _by_name(bounds, "bounds", "x").items()}
     for name, value in _by_name({} if noise is None else noise, "noise", list(inputs)).items():
-        if hasattr(value, "ppf") and not _is_distribution(value):
-            raise UsageError(f"The noise of '{name}' must be one distribution with valid parameters.")
-        inputs[name]["noise" if hasattr(value, "ppf") else "tolerance"] = value
+        if hasattr(value, "ppf"):
+            _check_distribution(name, value)
+            inputs[name]["noise"] = value
+        else:
+            inputs[name]["tolerance"] = value
     goals = {name: _table(v, "goal") for name, v in _by_name(objectives, "objectives", "f").items()}
     for key, given in levels.items():
         for name, value in _by_name({} if given is None else given, key, list(goals)).items():
@@ -33,6 +35,14 @@ def tables(
     entries = constraints if isinstance(constraints, Mapping) else {"": None}
     limits = {name: _limits(entry) for name, entry in entries.items()}
     return {"inputs": inputs, "objectives": goals, "constraints": limits}
+
+
+def _check_distribution(name: str, distribution: Any) -> None:
+    try:
+        InputNoise([distribution])
+    except UsageError:
+        message = f"The noise of '{name}' must be one distribution with valid parameters."
+        raise UsageError(message) from None
 
 
 def _table(entry: Any, key: str) -> dict[str, Any]:

@@ -202,3 +202,8 @@ def test_the_lab_notebook_answers_for_a_users_own_files_and_only_reads_them(tmp_
     assert names["designs"]["dose"].item() == pytest.approx(4, abs=0.2)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
     names["temporary"].cleanup()
+
+
+def test_bench_finds_the_benchmarks_beside_the_package(capsys):
+    assert main(["bench", "your_problem", "--list"]) == 0
+    assert "your_problem/promises: How often" in capsys.readouterr().out

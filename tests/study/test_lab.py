@@ -10,9 +10,9 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import reprolib
+from benchmarks import calibration
 from reprolib.numerics.sampling import sobol
 from reprolib.parts import gp
-from reprolib.parts.your_problem import calibration
 from reprolib.study import spec
 from reprolib.study.failures import Failures
 from reprolib.study.fit import Fit

@@ -9,11 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 import psutil
 
 from reprolib import problems
-from reprolib.parts.across.criteria import CRITERIA
-from reprolib.study.sheet import write
+from reprolib.parts.across import CRITERIA
 from reprolib.trials.timing import Measurement
 
 
@@ -40,7 +40,7 @@ def _measure(command: str, method: str, count: int, aim: float | None) -> Iterat
     with TemporaryDirectory() as folder:
         study, runs = Path(folder, "study.toml"), Path(folder, "runs.csv")
         study.write_text("\n".join([f'method = "{method}"', *tables]))
-        runs.write_text(write([*names, "f1", "f2"], np.hstack([X, Y])))
+        pd.DataFrame(np.hstack([X, Y]), columns=[*names, "f1", "f2"]).to_csv(runs, index=False)
         words = [sys.executable, "-m", "reprolib", command, str(study), str(runs)]
         words += ["--out", folder] if command == "recommend" else []
         child = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from benchmarks.calibration import ALPHA, ERROR_SHARE, INPUT_SD
+from reprolib import optimise
 from reprolib.arrays import Array
 from reprolib.numerics.sampling import sobol, sobol_normal
-from reprolib.parts.your_problem.calibration import ALPHA, ERROR_SHARE, INPUT_SD
-from reprolib.study.loop import optimise
 from reprolib.trials.timing import Measurement
 
 COUNTS, SEEDS = (20, 40), 4

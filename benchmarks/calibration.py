@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from reprolib import optimise
 from reprolib.arrays import Array
 from reprolib.metrics import hypervolume, pareto_front
 from reprolib.numerics.sampling import sobol, sobol_normal
 from reprolib.risk import mvar
-from reprolib.study.loop import optimise
 from reprolib.trials.timing import Measurement
 
 ALPHA, INPUT_SD, ERROR_SHARE = 0.9, 0.03, 0.1
