@@ -47,7 +47,9 @@ def _measure(command: str, method: str, count: int, aim: float | None) -> Iterat
         seconds = peak = 0.0
         while child.poll() is None:
             with suppress(psutil.Error):
-                seconds, peak = sum(child.cpu_times()[:2]), max(peak, child.memory_info().rss)
+                family = [child, *child.children(recursive=True)]
+                seconds = max(seconds, sum(sum(member.cpu_times()[:2]) for member in family))
+                peak = max(peak, sum(member.memory_info().rss for member in family))
             time.sleep(0.02)
     if child.returncode:
         raise subprocess.CalledProcessError(child.returncode, words)

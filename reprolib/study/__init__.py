@@ -1,8 +1,10 @@
 """A user's own problem. Nothing here is public but `reprolib.optimise` and two commands.
 
 `spec` is the description, and `space` the designs that it allows. `sheet` reads the `runs`, with
-`files`, `headers` and `cells`. `model` learns from them, with `fit` for each result and `failures`
-for the rest, and `suspects` finds the results to leave out. `suggest` and `recommend` keep no state:
-each is a function of the study, the runs and a seed. `loop` calls them in turn, for a function
-written in Python.
+`files`, `headers` and `cells`. `model` learns from them: a `fit` for each result, on the scale of its
+`warp`, and `failures` for the runs that failed. `suspects` finds the results to leave out.
+
+`suggest` gives the next runs. `recommend` shows the model's `choice`, the `offers` that may beat it,
+and what `predict` says of them, with `notes`. Both keep no state: each is a function of the study,
+the runs and a seed. `loop` calls them in turn, for a function written in Python.
 """

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reprolib.arrays import Array
 from reprolib.errors import UsageError, unknown
 from reprolib.noise import InputNoise
 from reprolib.study import cells, sheet
@@ -82,7 +81,7 @@ def frame(runs: Runs) -> pd.DataFrame:
 
     Failed and pending runs both have NaN results, so a `status` column tells them apart.
     """
-    study, results = runs.study, runs.table[:, len(runs.study.inputs) :]
+    study, results = runs.study, runs.results
     table = pd.DataFrame(runs.space.labelled(runs.X), columns=study.input_names).infer_objects()
     table[study.output_names] = np.where(np.isfinite(results), results, np.nan)
     if (failed := np.isinf(results).any(axis=1)).any():
@@ -93,26 +92,25 @@ def frame(runs: Runs) -> pd.DataFrame:
     return table
 
 
-def earlier(study: Study, runs: pd.DataFrame | str | Path | None) -> tuple[list[Array], list[str]]:
-    """The rows of the runs to go on from, and notes on how they were read."""
+def earlier(study: Study, runs: pd.DataFrame | str | Path | None) -> sheet.Sheet:
+    """The runs to go on from."""
     if runs is None:
-        return [], []
+        return sheet.Sheet(study)
     if not isinstance(runs, pd.DataFrame):
-        found = sheet.read(Path(runs), study)
-        return [np.array(values) for values in found.values], found.notes
+        return sheet.read(Path(runs), study)
     names = study.input_names + study.output_names
     if any(list(runs.columns).count(name) != 1 for name in names):
         raise UsageError(f"runs needs one column for each of {', '.join(names)}.")
-    own, others = (
-        [
-            [cells.spelt(v) for v in row]
-            for row in part.astype(object).where(part.notna(), None).values
-        ]
-        for part in (runs[names], runs.drop(columns=names))
-    )
-    texts = [cells.run(study, *row) for row in zip(own, others, strict=True)]
+    pairs = zip(_texts(runs[names]), _texts(runs.drop(columns=names)), strict=True)
+    texts = [cells.run(study, own, others) for own, others in pairs]
     try:
+        study = cells.informed(study, texts)
         values, notes = cells.values(study, list(runs.index), texts, ",")
     except UsageError as error:
         raise UsageError(f"In runs: {error}") from None
-    return [np.array(row) for row in values], notes
+    return sheet.Sheet(study, list(runs.index), values, notes)
+
+
+def _texts(table: pd.DataFrame) -> list[list[str]]:
+    rows = table.astype(object).where(table.notna(), None).to_numpy()
+    return [[cells.spelt(value) for value in row] for row in rows]

@@ -4,11 +4,13 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import Any
 
 from reprolib.errors import UsageError
-from reprolib.study.spec import Input, Study
+from reprolib.study.spec import MOST_CATEGORIES, Input, Study, check_labels
 from reprolib.study.text import ADVICE
 
 # The minus sign, and the full-width forms of East Asian keyboards.
@@ -30,7 +32,8 @@ class Blank(str):
 
     def __new__(cls, why: str, *, formula: bool = False) -> "Blank":
         blank = super().__new__(cls)
-        blank.why, blank.formula = why, formula
+        blank.why = why
+        blank.formula = formula
         return blank
 
 
@@ -52,7 +55,8 @@ def run(study: Study, texts: Sequence[str], others: Sequence[str]) -> list[str]:
 
     others: the rest of its row. The word "failed" there stands for each result that is missing.
     """
-    count, failed = len(study.inputs), any(cell.strip().lower() == "failed" for cell in others)
+    count = len(study.inputs)
+    failed = any(cell.strip().lower() == "failed" for cell in others)
     pairs = zip(study.inputs, map(clean, texts), strict=False)
     results = [clean(text).lower() for text in texts[count:]]
     results = ["failed" if failed and is_missing(text) else text for text in results]
@@ -83,18 +87,48 @@ def categories(labels: tuple[Any, ...], cell: str) -> list[int]:
     return spellings(cell, [clean(str(label)) for label in labels])
 
 
-def values(
-    study: Study,
-    rows: Sequence[Any],
-    cells: list[list[str]],
-    delimiter: str,
-    marked: Collection[str] = (),
-) -> tuple[list[list[float]], list[str]]:
-    """The inputs and then the results in rows of clean cells, and notes on how they were read.
+def informed(study: Study, cells: list[list[str]], marked: Collection[str] = ()) -> Study:
+    """The study with what rows of clean cells add: withdrawn labels, and results in per cent.
 
     marked: the columns whose header says that they are in per cent.
     """
-    names, inputs = study.input_names + study.output_names, {i.name: i for i in study.inputs}
+    columns = {
+        name: dict.fromkeys(row[place] for row in cells)
+        for place, name in enumerate(study.input_names + study.output_names)
+    }
+    inputs = []
+    for item in study.inputs:
+        words = list(columns[item.name])[: MOST_CATEGORIES + 1] if item.labels else []
+        for word in words:
+            if _is_withdrawn(word, item.labels):
+                item = replace(item, labels=(*item.labels, word))
+        inputs.append(item)
+    signed = [name for name in study.output_names if any("%" in cell for cell in columns[name])]
+    study = replace(study, inputs=tuple(inputs), percentages=study.percentages | {*marked, *signed})
+    check_labels(study)
+    return study
+
+
+def _is_withdrawn(word: str, labels: tuple[Any, ...]) -> bool:
+    """Whether a word is plainly another label: not one of these, mistyped or in another code page."""
+
+    def resembles(label: str) -> bool:
+        ours, theirs = (re.sub(r"[\W_]", "", text.lower()) for text in (word, label))
+        if re.findall(r"\d+", ours) != re.findall(r"\d+", theirs):
+            return False
+        return SequenceMatcher(None, ours, theirs).ratio() >= 0.75
+
+    names = [clean(str(label)) for label in labels]
+    may_be_garbled = not word.isascii() and not "".join(names).isascii()
+    return not (is_missing(word.lower()) or may_be_garbled or any(map(resembles, names)))
+
+
+def values(
+    study: Study, rows: Sequence[Any], cells: list[list[str]], delimiter: str
+) -> tuple[list[list[float]], list[str]]:
+    """The inputs and then the results in rows of clean cells, and notes on how they were read."""
+    names = study.input_names + study.output_names
+    inputs = {item.name: item for item in study.inputs}
     columns = {name: [row[place] for row in cells] for place, name in enumerate(names)}
     numeric = [name for name in names if name not in inputs or not inputs[name].labels]
     bare = {name: [_without_percent(cell) for cell in columns[name]] for name in numeric}
@@ -112,7 +146,7 @@ def values(
     notes = []
     for name in numeric:
         numbers = [found[names.index(name)] for found in table]
-        if bare[name] != columns[name] or name in marked:
+        if bare[name] != columns[name] or name in study.percentages:
             _check_levels(study, name, numbers)
         if bare[name] != columns[name]:
             _check_percent(name, rows, columns[name], numbers)
@@ -140,6 +174,8 @@ def _check_levels(study: Study, name: str, numbers: list[float]) -> None:
     """Refuse a level of the study that would also suit a column in per cent as a fraction."""
     levels = [("upper bound", item.high) for item in study.inputs if item.name == name]
     levels += [("reference", o.reference or 0) for o in study.objectives if o.name == name]
+    levels += [("target", o.target or 0) for o in study.objectives if o.name == name]
+    levels += [("range", end) for end in study.ranges.get(name, [])]
     levels += [("min" if c.sign > 0 else "max", c.level) for c in study.limits if c.name == name]
     sizes = [abs(x) for x in numbers if 0 < abs(x) < math.inf]
 
@@ -163,12 +199,10 @@ def _value(cell: str, item: Input | None, marks: set[str], grouped: bool) -> flo
     if item is not None and item.labels:
         if len(found := categories(item.labels, cell)) != 1:
             labels = ", ".join(map(str, item.labels))
-            advice = (
-                "" if (cell + labels).isascii() else f". If it is spelt so already: {ADVICE[:-1]}"
-            )
-            raise ValueError(
-                f"'{cell}' is not a choice. Write one of {labels}, or add it to them{advice}"
-            )
+            advice = "or add it to the input's choices, or to its withdrawn if it is one no longer"
+            if not (cell + labels).isascii():
+                advice += f". If it is spelt so already: {ADVICE[:-1]}"
+            raise ValueError(f"'{cell}' is not a choice. Write one of {labels}, {advice}")
         return found[0]
     if is_missing(cell) or is_failure(cell):
         if item is not None:

@@ -22,10 +22,14 @@ class Checkpoint:
     """
 
     def __init__(self, path: Path, study: Study, seed: int, given: list[Array]) -> None:
-        self.path, self.study, self.given = path, study, given
+        self.path = path
+        self.study = study
+        self.given = given
         # Neither a distribution nor a set prints the same in every process.
         inputs = tuple(replace(item, distribution=None) for item in study.inputs)
-        self.search = digests.digest(int(seed), replace(study, inputs=inputs, parts=frozenset()))
+        printable = replace(study, inputs=inputs, parts=frozenset())
+        targets = [(o.name, o.target) for o in study.objectives if o.target is not None]
+        self.search = digests.digest(int(seed), printable, *targets)
 
     def open(self, function: object, measure: Callable[[Array], Array]) -> list[Array]:
         """All the runs so far. A file that another search or a person has begun is left alone.
@@ -44,7 +48,9 @@ class Checkpoint:
         table = [np.array(values) for values in sheet.read(self.path, self.study).values]
         if first != ours:
             count, made = len(self.study.inputs), table[len(self.given) :]
-            for run in sorted(made, key=lambda run: np.isinf(run).any())[:1]:
+            if made:
+                # A run that worked tells more about the function than one that failed.
+                run = min(made, key=lambda run: np.isinf(run).any())
                 if not np.allclose(measure(run[:count]), run[count:], 1e-9, 0, equal_nan=True):
                     raise self._refusal("the function has changed, and gives other results")
             paths.write_atomically(self.path, ours + b"\n" + rest)

@@ -23,20 +23,23 @@ class Failures:
     """
 
     def __init__(self, features: Array, worked: Array) -> None:
-        self.X, signs = features, np.where(worked, 1.0, -1.0)
+        self.X = features
+        signs = np.where(worked, 1.0, -1.0)
         # A regression on the signs finds which inputs matter. Leaving out one run settles the rest.
         lengths = gp.fit(features, signs, noise=None).lengthscales
         # Close runs on both sides of an edge mislead it, so one smooth edge is tried as well.
         scales = [lengths, 3 * lengths, np.ones_like(lengths)]
-        options: list[tuple[Array, float]] = list(product(scales, _VARIANCES))
+        # With no variance, failures strike anywhere alike.
+        options: list[tuple[Array, float]] = [*product(scales, _VARIANCES), (lengths, 0.0)]
         found = []
-        for self.lengths, self.size in [*options, (lengths, 0.0)]:
+        for lengths, size in options:
+            self.lengths, self.size = lengths, size
             found.append(_propagate(self._kernel(features), signs))
         scores = [score for score, _, _ in found]
-        # Failures that strike anywhere alike are the plainer story, once there are enough to tell.
+        # That last option is the plainest, so it is favoured once there are enough failures to tell.
         scores[-1] += 2.0 if (~worked).sum() >= _FEW else -np.inf
         best = int(np.argmax(scores))
-        self.lengths, self.size = [*options, (lengths, 0.0)][best]
+        self.lengths, self.size = options[best]
         _, self.weights, self.whitener = found[best]
         self.safest = float(self.chance(features[worked]).max())
 
@@ -55,9 +58,7 @@ class Failures:
         return ndtr(self.mean(points) / self.deviation(points))
 
     def worth_trying(self, points: Array) -> Array:
-        """A mask of the points where a run is at least half as likely to work as at the safest
-        design so far.
-        """
+        """Where a run is at least half as likely to work as at the safest design so far."""
         return self.chance(points) >= self.safest / 2
 
     def _kernel(self, points: Array) -> Array:

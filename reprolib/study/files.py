@@ -43,12 +43,14 @@ def find_tables(path: Path, count: Callable[[Sequence[str]], int], wanted: int) 
     if not content.startswith(b"PK\x03\x04"):
         return _in_text(text.decode(content), count, wanted)
     _check_size(workbook.unpacked_size(content))
-    tables, sheets = [], workbook.sheets(content)
+    sheets = workbook.sheets(content)
+    tables = []
     for name, hidden, records in sheets:
         head = list(islice(records, _TITLE_LINES)) or [[]]
         start = max(range(len(head)), key=lambda row: count(head[row]))
-        rest, name = chain(head[start + 1 :], records), name if hidden or sheets[1:] else ""
-        tables.append(Table(head[start], rest, start + 1, "", name, hidden))
+        rest = chain(head[start + 1 :], records)
+        shown = name if hidden or len(sheets) > 1 else ""
+        tables.append(Table(head[start], rest, start + 1, "", shown, hidden))
     return tables
 
 

@@ -5,11 +5,13 @@ scatter between repeats, and the roughness. Roughness is what repeats agree on b
 explains, so only a study with repeats can tell it from scatter.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from reprolib.arrays import Array
@@ -22,6 +24,7 @@ from reprolib.parts.gp import (
     matern,
 )
 from reprolib.study.scatter import Unevenness
+from reprolib.study.warp import LINEAR, Warp
 
 MEMBERS = 8
 """How many GPs stand for the uncertainty about the parameters."""
@@ -31,6 +34,8 @@ _SAMPLED_DESIGNS, _STEPS, _LEAN = 150, 100, 0.4
 _DOUBT = 1.15
 # On pure noise a GP gains up to about this log-likelihood, and half more for each lengthscale.
 _LUCK = 1.5
+# How far a design's roughness reaches in the features, and the least variance of it that matters.
+_REACH, _SMOOTH = 0.03, 0.01
 
 
 class Process(GaussianProcess):
@@ -42,7 +47,8 @@ class Process(GaussianProcess):
     def __init__(
         self, X: Array, y: Array, counts: Array, parameters: Array, offset: float, scale: float
     ) -> None:
-        self.X, self.y, self.offset, self.scale = X, y, offset, scale
+        self.X, self.y = X, y
+        self.offset, self.scale = offset, scale
         self.lengthscales = np.exp(parameters[:-3])
         self.outputscale, self.scatter, self.roughness = np.exp(parameters[-3:]).tolist()
         variances = self.scatter / counts + self.roughness
@@ -54,10 +60,24 @@ class Process(GaussianProcess):
         self.constant, self.weights = constant_and_weights(self.root, y)
         self.inverse_root = lapack.dtrtri(self.root, lower=1)[0]
 
+    def mean(self, points: Array) -> Array:
+        """The smooth function, plus the roughness of a design that is very near.
+
+        So a narrow peak that repeats have confirmed is predicted where it was found.
+        """
+        smooth = super().mean(points)
+        if self.roughness < _SMOOTH:
+            return smooth
+        distances, nearest = KDTree(self.X).query(points, distance_upper_bound=3 * _REACH)
+        # A point with no design that near gets the index after the last.
+        roughness = np.append(self.scale * self.roughness * self.weights, 0)
+        return smooth + roughness[nearest] * np.exp(-((distances / _REACH) ** 2))
+
     def deviation(self, points: Array, parts: bool = False) -> Array:
-        """How far the truth may lie from the mean, or with `parts`, how far one part may."""
+        """The standard deviation of the true value at points. `parts` adds the scatter to it."""
         error = (_DOUBT * self.predict(points)[1]) ** 2
-        return np.sqrt(error + self.scale**2 * (self.roughness + parts * self.scatter))
+        unexplained = self.roughness + self.scatter if parts else self.roughness
+        return np.sqrt(error + self.scale**2 * unexplained)
 
     def joint_errors(self, points: Array, normals: Array) -> Array:
         """Draws (n, s, k) of the truth less the mean, on n groups of k points (n, k, D).
@@ -81,16 +101,25 @@ class Fit:
     features: the different designs. groups: the design of each of the `values`, none of them NaN.
 
     chosen: the designs that the parameters are learnt from. Predictions use all.
+    warp: the scale on which the result is modelled. The GPs, the scatter and the errors are on it.
     """
 
-    def __init__(self, features: Array, groups: Array, values: Array, chosen: Array) -> None:
-        self.offset = float(values.mean())
-        self.scale = max(float(values.std(ddof=1)), 1e-13 * abs(self.offset), 1e-100)
-        standard = (values - self.offset) / self.scale
-        self.X, self.counts, self.chosen = features, np.bincount(groups), chosen
+    def __init__(
+        self, features: Array, groups: Array, values: Array, chosen: Array, warp: Warp = LINEAR
+    ) -> None:
+        self.X = features
+        self.chosen = chosen
+        self.warp = warp
+        self.counts = np.bincount(groups)
+        levels = warp.forward(values)
+        self.offset = float(levels.mean())
+        self.scale = max(float(levels.std(ddof=1)), 1e-13 * abs(self.offset), 1e-100)
+        standard = (levels - self.offset) / self.scale
         self.y = np.bincount(groups, standard) / self.counts
-        self._groups, self._within = groups, standard - self.y[groups]
-        self._squares, self._repeats = float((self._within**2).sum()), len(values) - len(features)
+        self._groups = groups
+        self._within = standard - self.y[groups]
+        self._squares = float((self._within**2).sum())
+        self._repeats = len(values) - len(features)
         d = features.shape[1]
         # Shorter lengthscales would take scatter for wiggles, the more so with many inputs.
         priors = [*[(3.0, 5 / np.sqrt(d))] * d, OUTPUTSCALE_PRIOR, NOISE_PRIOR, (1.0, 0.05)]
@@ -100,9 +129,16 @@ class Fit:
         scatter = max(self._squares / self._repeats, 1e-6) if self._repeats else 1e-2
         start = np.clip(np.log([*[np.log(2)] * (d + 1), scatter, 1e-2]), *self._bounds.T)
         options = {"ftol": 1e-7, "gtol": 1e-3, "maxiter": 200}
-        self.parameters = minimize(
-            self._loss, start, jac=True, bounds=self._bounds, options=options
-        ).x
+        found = minimize(self._loss, start, jac=True, bounds=self._bounds, options=options)
+        self.parameters = found.x
+        # Of a design that is not chosen, the loss holds only the differences between its repeats.
+        shares = np.where(np.isin(groups, chosen), 1, 1 - 1 / self.counts[groups])
+        self.evidence = -found.fun - shares @ np.log(self.scale * warp.slope(values))
+        """The log probability of the results in their own units, by which scales are compared."""
+
+    def expected(self, points: Array) -> Array:
+        """The result that the likeliest GP predicts at points (..., D), in its own units."""
+        return self.warp.back(self.best.mean(points))
 
     @cached_property
     def best(self) -> Process:
@@ -110,8 +146,9 @@ class Fit:
         return Process(self.X, self.y, self.counts, self.parameters, self.offset, self.scale)
 
     def converted(self, zero: float, unit: float) -> Process:
-        """The likeliest GP of (result - zero) / unit, on the chosen designs alone."""
-        rows, offset, scale = self.chosen, (self.offset - zero) / unit, self.scale / abs(unit)
+        """The likeliest GP of (warped result - zero) / unit, on the chosen designs alone."""
+        rows = self.chosen
+        offset, scale = (self.offset - zero) / unit, self.scale / abs(unit)
         y = np.sign(unit) * self.y[rows]
         return Process(self.X[rows], y, self.counts[rows], self.parameters, offset, scale)
 
@@ -132,7 +169,8 @@ class Fit:
 
         rng, size = np.random.default_rng(0), len(self.parameters)
         widths = np.array([*[0.35] * (size - 3), 0.7, 2.0, 3.0 if self._repeats else 0.0])
-        now, level, members = self.parameters, cost(self.parameters), []
+        now, level = self.parameters, cost(self.parameters)
+        members = []
         for _ in range(MEMBERS):
             moves = widths * rng.standard_normal((_STEPS, size)) * rng.choice([0.3, 1], (_STEPS, 1))
             moves *= rng.random(moves.shape) < 3 / size
@@ -146,7 +184,7 @@ class Fit:
 
     @property
     def scatter(self) -> float:
-        """The standard deviation between repeats, in the result's units."""
+        """The standard deviation between repeats."""
         return self.scale * float(np.sqrt(np.median([gp.scatter for gp in self.members])))
 
     @cached_property
@@ -193,15 +231,18 @@ class Fit:
 
     def _loss(self, parameters: Array, gradient: bool = True) -> tuple[float, Array]:
         """The negative log posterior, up to a constant, and its gradient."""
-        values, rows = np.exp(parameters), self.chosen
-        (outputscale, scatter, roughness), y, counts = values[-3:], self.y[rows], self.counts[rows]
-        scaled = self.X[rows] / values[:-3]
-        columns, variances = np.ascontiguousarray(scaled.T), scatter / counts + roughness
+        values = np.exp(parameters)
+        outputscale, scatter, roughness = values[-3:]
+        y, counts = self.y[self.chosen], self.counts[self.chosen]
+        scaled = self.X[self.chosen] / values[:-3]
+        columns = np.ascontiguousarray(scaled.T)
+        variances = scatter / counts + roughness
         covariance = matern(scaled, columns, outputscale)
         covariance.flat[:: len(y) + 1] += variances
         root = cholesky(covariance, 0.0, outputscale)
         constant, weights = constant_and_weights(root, y)
-        misfit, within = (y - constant) @ weights, self._squares / scatter
+        misfit = (y - constant) @ weights
+        within = self._squares / scatter
         loss = (misfit + within + self._repeats * parameters[-2]) / 2 + np.log(root.diagonal()).sum()
         loss += self._penalty(parameters)
         slopes = self._rates * values - (self._shapes - 1)
@@ -216,3 +257,38 @@ class Fit:
             residual *= matern(scaled, columns, outputscale, True)
             slopes[:-3] += residual.sum(axis=1) @ scaled**2 - (scaled * (residual @ scaled)).sum(0)
         return loss, slopes
+
+
+class _Known(Process):
+    """A process that is a known function, and so has neither error nor scatter."""
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self.function = function
+        self.scatter = self.noise = 0.0
+
+    def mean(self, points: Array) -> Array:
+        return self.function(points)
+
+    def deviation(self, points: Array, parts: bool = False) -> Array:
+        return np.zeros(points.shape[:-1])
+
+    def joint_errors(self, points: Array, normals: Array) -> Array:
+        return np.zeros((len(points), *normals.shape))
+
+
+class Setting(Fit):
+    """An input that is also an objective. Only a search needs a GP of it: predictions are exact.
+
+    function: reads the input from features.
+    """
+
+    def __init__(
+        self, features: Array, chosen: Array, function: Callable[[Array], Array], warp: Warp
+    ) -> None:
+        super().__init__(features, np.arange(len(features)), function(features), chosen, warp)
+        self.best = _Known(function)
+        self.members = [self.best] * MEMBERS
+        self.learnt = True
+
+    def unevenness(self, points: Array) -> Array:
+        return np.ones(points.shape[:-1])

@@ -17,7 +17,8 @@ class Headers:
     """Reads the header rows of one file, and makes sure that they agree on the units."""
 
     def __init__(self, study: Study) -> None:
-        self.inputs, self.names = study.input_names, study.input_names + study.output_names
+        self.inputs = study.input_names
+        self.names = study.input_names + study.output_names
         self._keys = list(map(_tidy, self.names))
         if len(set(self._keys)) < len(self.names):
             raise UsageError("two of the study's names differ only in spacing. Rename one.")
@@ -31,7 +32,7 @@ class Headers:
     def columns(
         self, header: Sequence[str], row: int, names: list[str], advice: str
     ) -> dict[str, int]:
-        """The same for a row that must hold all of `names`. advice: what to add if it does not."""
+        """The column of each name in a header. If one of `names` is missing, `advice` is given."""
         for name, (first, *more) in self._candidates(header).items():
             if more:
                 raise UsageError(
@@ -40,7 +41,9 @@ class Headers:
         columns = self.match(header)
         others = [c.strip() for i, c in enumerate(header) if _tidy(c) and i not in columns.values()]
         # Inputs alone are a list of suggestions that still await their results.
-        for name in self.inputs if set(columns) == set(self.inputs) and not others else names:
+        if set(columns) == set(self.inputs) and not others:
+            names = self.inputs
+        for name in names:
             if name not in columns:
                 near = "".join(f" Is it '{n}'?" for n in get_close_matches(name, others, 1, 0.5))
                 raise UsageError(
@@ -71,7 +74,9 @@ class Headers:
         return [f"Columns are read without their units: {', '.join(pairs)}."] if pairs else []
 
     def _agree(self, key: tuple[str, int], unit: str, cell: str, row: int) -> None:
-        unit, cell = re.sub(r"^ */|[][() ]", "", unit), " ".join(cell.split())
+        """Remember a column's unit, and refuse one that differs from an earlier header's."""
+        unit = re.sub(r"^ */|[][() ]", "", unit)
+        cell = " ".join(cell.split())
         known, first, above = self._units.setdefault(key, (unit, cell, row))
         if unit != known:
             raise UsageError(

@@ -43,7 +43,8 @@ _BUGS = (
 class Result:
     """What `optimise` found.
 
-    designs: the robust designs and their predicted performance.
+    designs: the robust designs and their predicted performance. A column `note` marks any that are
+        shown beside them: the best run, an unconfirmed one, or a design at an input's limit.
     runs: every evaluation. A failed one has NaN for its results, and says so in a column `status`.
     notes: what was inferred, and what went wrong.
     """
@@ -96,7 +97,8 @@ def optimise(
         Both go by name, or in a list that names them x1, x2, ... and f1, f2, ...
         An entry here or in `constraints` may be a dict with the keys of `study.toml`, such as
         {"choices": ["A", "B"]}, {"bounds": (6, 12), "step": 2}, {"bounds": (1e-6, 1),
-        "scale": "log"} or {"goal": "maximise", "scatter": "measurement"}.
+        "scale": "log"}, {"fixed": 20} or {"goal": "match", "target": 250}. An objective with the
+        name of an input is that input, and the function does not return it.
     noise: what is added to each input: a `scipy.stats` distribution, a ± tolerance, or None.
     constraints: (min, max) for each constrained quantity, by name. None leaves a side open.
     sums: limits on sums of inputs, by name, such as {"mix": {"inputs": ["a", "b"], "equals": 1}}.
@@ -122,12 +124,17 @@ def optimise(
     levels = {"reference": reference, "max_sd": max_sd, "max_loss": max_loss}
     tables = arguments.tables(bounds, objectives, noise, constraints or {}, levels)
     study = parse({"method": method, "alpha": alpha, "sums": sums or {}, **tables})
-    table, remarks = arguments.earlier(study, runs)
+    earlier = arguments.earlier(study, runs)
+    study = earlier.study
+    table = [np.array(values) for values in earlier.values]
     check_size(len(distinct(Runs.of(study, table).X)[0]) + budget, len(table) + budget)
     outline(study)
-    threads, total, store = ThreadpoolController(), len(table) + budget, None
+    threads = ThreadpoolController()
+    total = len(table) + budget
+    store = None
     if checkpoint is not None:
-        store, labelled = Checkpoint(Path(checkpoint), study, seed, table), Space(study).labelled
+        store = Checkpoint(Path(checkpoint), study, seed, table)
+        labelled = Space(study).labelled
         table = store.open(
             function, lambda x: _results(function(labelled(x[None])[0]), study.output_names)
         )
@@ -141,7 +148,7 @@ def optimise(
         trouble.append(f"Nothing is recommended. {_describe(error)}")
     if trouble:
         warnings.warn(" ".join([*trouble, "All evaluations are in the result's runs."]), stacklevel=2)
-    return Result(designs, arguments.frame(done), remarks + notes + trouble, done)
+    return Result(designs, arguments.frame(done), earlier.notes + notes + trouble, done)
 
 
 def _evaluate(
@@ -154,7 +161,9 @@ def _evaluate(
     store: Checkpoint | None,
 ) -> list[str]:
     """Add runs to `table` until it holds `total`. Returns what went wrong, and loses no run to it."""
-    failures, streak, ending, batch = [], 0, [], np.empty(0)
+    failures, ending = [], []
+    streak = 0
+    batch = np.empty(0)
     bug: Exception | None = None
     try:
         while len(table) < total and streak < _FAILURES_IN_A_ROW:
@@ -163,7 +172,8 @@ def _evaluate(
                 size = _BATCHES.get(study.method, 1) if is_guided(runs) else 1
                 with threads.limit(limits=1):
                     batch = suggest(runs, min(size, total - len(table)), seed, attended=False)[0]
-            design, shown, batch = batch[0], runs.space.labelled(batch[:1])[0], batch[1:]
+            design, batch = batch[0], batch[1:]
+            shown = runs.space.labelled(design[None])[0]
             results = np.full(len(study.output_names), np.inf)
             try:
                 answer = function(shown.copy())
@@ -177,7 +187,8 @@ def _evaluate(
             table.append(np.concatenate([design, results]))
             if store is not None:
                 store.add(table[-1])
-            failures += [f"at {shown.tolist()}: {reason}"] if reason else []
+            if reason:
+                failures.append(f"at {shown.tolist()}: {reason}")
             streak = 0 if np.isfinite(results).any() else streak + 1
     except (Exception, KeyboardInterrupt, SystemExit) as error:
         if not table:

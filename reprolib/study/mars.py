@@ -1,5 +1,7 @@
-"""MARS on a study. The engine's own search moves in the unit cube, and this gives it the rest:
-each point stands for an allowed design, and a design that is likely to fail is worth little.
+"""MARS on a study.
+
+The engine searches the unit cube. Here each point of it stands for an allowed design, and a design
+is worth little if it is likely to fail, or to be far from a target.
 """
 
 from collections.abc import Iterator
@@ -7,13 +9,16 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import ndtr
 
 from reprolib import methods
 from reprolib.arrays import Array
 from reprolib.parts.mars.improvement import Acquisition
 from reprolib.parts.mars.model import StepModel
-from reprolib.study.model import Model
+from reprolib.study.fit import Process
+from reprolib.study.model import Model, Output
 from reprolib.study.space import Space
+from reprolib.study.warp import LINEAR
 
 SAME = 1e-3
 """Two designs are the same if no input differs by more than this share of its range."""
@@ -35,19 +40,31 @@ def proposals(model: Model) -> Iterator[Array]:
     engine: Any = methods.create("mars-nei", model.problem, starts="nearby", form="text")
     pending = runs.U[runs.pending][-MOST_PENDING:].clip(0, 1)
     rng = np.random.default_rng([model.seed, 1, len(runs.U)])
-    gps = [model.fits[name].converted(zero, unit) for name, zero, unit in model.outputs]
+    gps = [_process(model, output) for output in model.goals + model.slacks]
     draws = model.problem.noise.sample(engine.settings.n_xi, rng)
-    surrogate = (StepModel if model.study.plain else _Allowed)(model.problem, gps, draws)
-    surrogate.observed = space.to_unit(model.X[model.fitted])
+    surrogate = (StepModel if space.plain else _Allowed)(model.problem, gps, draws)
     if isinstance(surrogate, _Allowed):
         surrogate.space = space
+    # A run that may no longer be made is nothing to improve on.
+    X = model.X[model.fitted]
+    allowed = space.nearest(X)[1]
+    surrogate.observed = space.to_unit(X[allowed] if allowed.any() else X)
+    has_target = any(goal.target is not None for goal in model.goals)
     while True:
         acquisition = engine.recipe.build(surrogate, pending, rng)
-        if model.failures is not None or space.levels.any():
+        if model.failures is not None or space.levels.any() or has_target:
             acquisition = _Steered(acquisition, model, np.vstack([runs.U, pending]))
         design = space.to_unit(space.from_unit(engine.search(acquisition, rng)[None]))
         pending = np.vstack([pending, design])
         yield design[0]
+
+
+def _process(model: Model, output: Output) -> Process:
+    """A GP of an output's gain."""
+    if output.target is None:
+        return model.fits[output.name].converted(output.zero, output.unit)
+    distances = (model.results[output.name].dropna() - output.target).abs()
+    return model.fit_on(LINEAR, distances).converted(output.zero, output.unit)
 
 
 def _neighbours(space: Space, U: Array) -> tuple[Array, Array]:
@@ -78,10 +95,12 @@ class _Allowed(StepModel):
 
 
 class _Steered:
-    """An acquisition function, lowered where runs fail, and closed to designs that are `taken`."""
+    """An acquisition function, lowered where runs fail or miss a target, and 0 at `taken` designs."""
 
     def __init__(self, acquisition: Acquisition, model: Model, taken: Array) -> None:
-        self.acquisition, self.space, self.failures = acquisition, model.space, model.failures
+        self.acquisition = acquisition
+        self.model = model
+        self.space = model.space
         self.taken = KDTree(taken)
 
     def __getattr__(self, name: str) -> Any:
@@ -91,21 +110,32 @@ class _Steered:
         return self.acquisition(U) * self._weights(U) * self._is_new(U)
 
     def estimate(self, U: Array, size: int | None = None) -> Array:
-        values, weights = self.acquisition.estimate(U, size), self._weights(U) * self._is_new(U)
+        values = self.acquisition.estimate(U, size)
+        weights = self._weights(U) * self._is_new(U)
         return np.where(weights > 0, np.where(values > 0, values * weights, values), -np.inf)
 
     def slopes(self, U: Array) -> tuple[Array, Array]:
-        (values, gradients), weights = self.acquisition.slopes(U), self._weights(U)
+        values, gradients = self.acquisition.slopes(U)
+        weights = self._weights(U)
         moved, factors = _neighbours(self.space, U)
         above, below = self._weights(moved.reshape(-1, U.shape[1])).reshape(2, *U.shape)
         gradients = gradients * weights[:, None] + values[:, None] * (above - below) * factors
         return values * weights * self._is_new(U), gradients
 
     def _weights(self, U: Array) -> Array:
-        if self.failures is None:
-            return np.ones(len(U))
+        model, weights = self.model, np.ones(len(U))
         points = self.space.features(self.space.from_unit(U))
-        return self.failures.chance(points) ** _CAUTION * self.failures.worth_trying(points)
+        if model.failures is not None:
+            weights *= model.failures.chance(points) ** _CAUTION * model.failures.worth_trying(points)
+        # The GP of a distance cannot follow its kink at the target. The result's own GP can.
+        for goal, worst in zip(model.goals, model.judge.reference, strict=True):
+            if goal.target is not None:
+                fit = model.fits[goal.name]
+                band = fit.warp.forward(goal.target + goal.value(worst) * np.array([[-1], [1]]))
+                deviation = fit.best.deviation(points) + 0.01 * fit.scale
+                below, above = ndtr((band - fit.best.mean(points)) / deviation)
+                weights *= above - below
+        return weights
 
     def _is_new(self, U: Array) -> Array:
         return self.taken.query(self.space.to_unit(self.space.from_unit(U)), p=np.inf)[0] > SAME

@@ -5,7 +5,7 @@ no method sees the user's units.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import moocore
@@ -19,19 +19,27 @@ from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.metrics import pareto_front
 from reprolib.noise import InputNoise
+from reprolib.numerics.sampling import sobol
 from reprolib.parts.across import CRITERIA, Judge
 from reprolib.problems import Problem
 from reprolib.risk import var
 from reprolib.study.failures import Failures
-from reprolib.study.fit import Fit
+from reprolib.study.fit import Fit, Setting
 from reprolib.study.runs import Runs, distinct
-from reprolib.study.spec import Input, Study
+from reprolib.study.spec import Input, Objective, Study
+from reprolib.study.warp import Warp, candidates
 
 FITTED_RUNS = 400
 """Fitting costs the cube of the number of runs, so beyond this it uses a selection of them."""
 
+UNSEEN = 0.7
+"""Of the parts that may miss a promise, the share that may do so by leaving the bounds."""
+
+# The defaults of max_sd and max_loss, and the margin of a reference, as shares of the runs' range.
 _SD_SHARE, _LOSS_SHARE, _MARGIN = 0.1, 0.3, 0.1
 _CLASSIFIED_RUNS = 300
+# The log probability by which another scale must beat the linear one.
+_CLEARLY = 2.0
 
 
 def outline(study: Study) -> Problem:
@@ -43,7 +51,7 @@ def outline(study: Study) -> Problem:
     problem = Problem(
         name="this study",
         function=unknown,
-        bounds=np.array([(0.0, item.high - item.low) for item in study.inputs]).T,
+        bounds=np.array([(0.0, item.high - item.low or 1.0) for item in study.inputs]).T,
         maximise=tuple(objective.maximise for objective in study.objectives),
         noise=InputNoise([_marginal(item) for item in study.inputs]),
         constraints=unknown if study.limits else None,
@@ -66,7 +74,8 @@ def _marginal(item: Input) -> object:
 
 def farthest(points: Array, first: Array, count: int) -> Array:
     """Indices of at most `count` rows: `first`, then always the row farthest from those before."""
-    chosen, gaps = list(first), np.full(len(points), np.inf)
+    chosen = list(first)
+    gaps = np.full(len(points), np.inf)
     for step in range(min(count, len(points))):
         if step == len(chosen):
             chosen.append(gaps.argmax())
@@ -78,7 +87,8 @@ def farthest(points: Array, first: Array, count: int) -> Array:
 def learn_failures(runs: Runs) -> Failures | None:
     """A model of where runs fail, if some have failed and some have worked."""
     rows = np.flatnonzero(runs.failed | runs.done)
-    features, worked = runs.space.features(runs.X[rows]), ~runs.failed[rows]
+    features = runs.space.features(runs.X[rows])
+    worked = ~runs.failed[rows]
     if worked.all() or not worked.any():
         return None
     kept = farthest(features, np.array([worked.argmin(), worked.argmax()]), _CLASSIFIED_RUNS)
@@ -86,54 +96,66 @@ def learn_failures(runs: Runs) -> Failures | None:
 
 
 class Output(NamedTuple):
-    """An objective or a constraint as the model sees it: (result - zero) / unit, where larger is
-    better.
+    """An objective or a limit as a method sees it: a gain, of which more is better.
+
+    The gain is (level - zero) / unit. The level is the warped result, or its distance from a target.
     """
 
     name: str
     zero: float
     unit: float
+    warp: Warp
+    target: float | None = None
+
+    def gain(self, results: Array) -> Array:
+        if self.target is not None:
+            results = np.abs(results - self.target)
+        return (self.warp.forward(results) - self.zero) / self.unit
+
+    def value(self, gains: Array) -> Array:
+        """The result that has these gains, or its distance from the target."""
+        return self.warp.back(self.zero + self.unit * gains)
 
 
 class Model:
     """The GPs of a study's results, and the standardised problem that its method searches.
 
-    X: the different designs that have a result. outputs: the gains, and then the slacks.
-
-    varying: which objectives take part. A constant one cannot tell designs apart.
-    offset, scale: an objective's own value is offset + scale * gain.
+    X: the different designs that have a result.
+    results: a row for each run that has one, indexed by its design. means: a row for each design.
+    flat: the names of the results that are the same in every run.
+    objectives, limits: those that take part. A flat result cannot tell designs apart.
     """
 
     def __init__(self, runs: Runs, seed: int) -> None:
-        self.runs, self.study, self.space, self.seed = runs, runs.study, runs.space, seed
-        self.criterion, self.outline = CRITERIA[self.study.method], outline(self.study)
+        study = self.study = runs.study
+        self.runs = runs
+        self.space = runs.space
+        self.seed = seed
+        self.criterion = CRITERIA[study.method]
+        self.outline = outline(study)
         self.X, groups = distinct(runs.X[runs.done])
-        self.features, names = self.space.features(self.X), self.study.output_names
-        self.results = pd.DataFrame(runs.values[runs.done], index=groups, columns=names)
-        centres, ranges = self.results.mean(), self.results.max() - self.results.min()
-        self.flat = ranges <= 1e-13 * self.results.abs().max()
-        sizes = self.results.std(ddof=0).mask(self.flat, 1.0)
-        self.constant = self.flat.to_numpy()[: len(self.study.objectives)]
-        self.varying = np.flatnonzero(~self.constant) if not self.constant.all() else np.arange(1)
-        self.offset = centres.to_numpy()[self.varying]
-        self.scale = self.outline.sign[self.varying] * sizes.to_numpy()[self.varying]
-        self.outputs = list(map(Output, [names[m] for m in self.varying], self.offset, self.scale))
-        for limit in self.study.limits:
-            # A limit that a constant result keeps has nothing to teach.
-            if not self.flat[limit.name] or limit.sign * (centres[limit.name] - limit.level) < 0:
-                self.outputs.append(Output(limit.name, limit.level, limit.sign * sizes[limit.name]))
-        means = self.results.groupby(level=0).mean()
-        self.observed = np.column_stack([(means[o.name] - o.zero) / o.unit for o in self.outputs])
-        self.gains, slack = np.split(self.observed, [len(self.varying)], axis=1)
-        self.feasible = (slack >= 0).all(axis=1)
+        self.features = self.space.features(self.X)
+        names = [o.name for o in study.objectives] + study.output_names
+        self.results = pd.DataFrame({name: runs.column(name)[runs.done] for name in names}, groups)
+        self.means = self.results.groupby(level=0).mean()
+        same = self.results.max() - self.results.min() <= 1e-13 * self.results.abs().max()
+        self.flat = [name for name in study.output_names if same[name]]
+        self.objectives = [o for o in study.objectives if o.name not in self.flat]
+        self.objectives = self.objectives or [study.objectives[0]]
+        self.limits = []
+        self.feasible = np.ones(len(self.X), bool)
+        for limit in study.limits:
+            kept = limit.sign * (self.means[limit.name].to_numpy() - limit.level) >= 0
+            if limit.name not in self.flat or not kept.any():
+                self.limits.append(limit)
+                self.feasible &= kept
 
     def selection(self, rows: Array) -> Array:
-        """The indices of the rows to fit: all of them or, if they are too many, the best by
-        dominance and then those that fill gaps.
-        """
+        """Which of some designs to fit: all or, if they are too many, the best and a spread."""
         if len(rows) <= FITTED_RUNS:
             return np.arange(len(rows))
-        costs = -np.nan_to_num(self.gains[rows], nan=np.nanmin(self.gains))
+        costs = np.column_stack([-o.merit(self.means[o.name].to_numpy()) for o in self.objectives])
+        costs = np.nan_to_num(costs[rows], nan=np.nanmax(costs))
         ranks = moocore.pareto_rank(costs) if costs.shape[1] > 1 else costs[:, 0]
         best = np.lexsort([ranks, ~self.feasible[rows]])[: FITTED_RUNS // 2]
         return farthest(self.features[rows], best, FITTED_RUNS)
@@ -146,31 +168,71 @@ class Model:
     @cached_property
     def fits(self) -> dict[str, Fit]:
         """A `Fit` for each result that takes part, from all the runs that have that result."""
-        names = dict.fromkeys(output.name for output in self.outputs)
-        return {name: self.fit(name, self.results[name].notna().to_numpy()) for name in names}
+        names = [o.name for o in self.objectives] + [limit.name for limit in self.limits]
+        return {name: self.fit(name, self.results[name].dropna()) for name in dict.fromkeys(names)}
 
-    def fit(self, name: str, kept: Array) -> Fit:
-        """A GP for a result, from the rows of `results` that a mask keeps."""
-        known = self.results[name][kept]
+    def fit(self, name: str, known: pd.Series) -> Fit:
+        """A GP of some rows of a column of `results`, on the scale that explains them best."""
+        if name in self.study.input_names:
+            place = self.study.input_names.index(name)
+            warp = Warp(low=0 if self.space.low[place] >= 0 else -np.inf)
+            return Setting(self.features, self.fitted, partial(self.space.setting, place), warp)
+        warps = candidates(self.study, name, known.to_numpy())
+        first, *others = [self.fit_on(warp, known) for warp in warps]
+        better = [fit for fit in others if fit.evidence > first.evidence + _CLEARLY]
+        return max(better, key=lambda fit: fit.evidence, default=first)
+
+    def fit_on(self, warp: Warp, known: pd.Series) -> Fit:
         rows, groups = np.unique(known.index, return_inverse=True)
-        return Fit(self.features[rows], groups, known.to_numpy(), self.selection(rows))
+        return Fit(self.features[rows], groups, known.to_numpy(), self.selection(rows), warp)
 
     @cached_property
     def failures(self) -> Failures | None:
         return learn_failures(self.runs)
 
+    @cached_property
+    def goals(self) -> list[Output]:
+        """The objectives as gains with mean 0 and variance 1."""
+        return [self._goal(objective) for objective in self.objectives]
+
+    @cached_property
+    def slacks(self) -> list[Output]:
+        """The limits as gains with variance 1, which are negative where a limit is broken."""
+        found = []
+        for limit in self.limits:
+            fit = self.fits[limit.name]
+            size = 1.0 if limit.name in self.flat else fit.scale
+            zero = float(fit.warp.forward(np.array(limit.level)))
+            found.append(Output(limit.name, zero, limit.sign * size, fit.warp))
+        return found
+
+    @cached_property
+    def gains(self) -> Array:
+        """The measured gains of each design, (n, M)."""
+        return self.gains_of(self.means[[goal.name for goal in self.goals]].to_numpy())
+
+    def gains_of(self, results: Array) -> Array:
+        """The gains of results (..., M)."""
+        return np.stack([goal.gain(results[..., m]) for m, goal in enumerate(self.goals)], axis=-1)
+
     def expected(self, X: Array) -> Array:
-        """The gains (..., M) that the likeliest GPs expect of inputs (..., d)."""
-        points, gains = self.space.features(X), self.outputs[: len(self.varying)]
-        return np.stack([(self.fits[n].best.mean(points) - z) / u for n, z, u in gains], axis=-1)
+        """The results (..., M) that the likeliest GPs expect of inputs (..., d)."""
+        points = self.space.features(X)
+        return np.stack([self.fits[goal.name].expected(points) for goal in self.goals], axis=-1)
+
+    def steepness(self, output: Output, X: Array) -> Array:
+        """How much an output's gain changes at designs, for each unit on the scale of its GPs."""
+        fit = self.fits[output.name]
+        results = fit.expected(self.space.features(X))
+        return fit.warp.slope(results) / output.warp.slope(results) / abs(output.unit)
 
     @cached_property
     def problem(self) -> Problem:
         """The standardised problem. Its inputs start at 0, and its function is the GPs' mean."""
         return replace(
             self.outline,
-            function=lambda X: self.expected(X + self.space.low),
-            maximise=(True,) * len(self.varying),
+            function=lambda X: self.gains_of(self.expected(X + self.space.low)),
+            maximise=(True,) * len(self.goals),
             reference_point=self.judge.reference,
         )
 
@@ -180,94 +242,70 @@ class Model:
         best = np.nanmax(self.gains, axis=0)
         ranges = best - np.nanmin(self.gains, axis=0)
         ranges = np.where(ranges > 1e-9, ranges, 1.0)
-        reference = (self._given("reference") - self.offset) / self.scale
-        if np.isnan(reference).any():
-            reference = np.where(np.isnan(reference), self._nadir() - _MARGIN * ranges, reference)
-        max_sd = self._given("max_sd") / np.abs(self.scale)
-        max_sd = np.where(np.isnan(max_sd), _SD_SHARE * ranges, max_sd)
+        reference = self._nadir() - _MARGIN * ranges
+        max_sd = _SD_SHARE * ranges
+        max_loss = np.empty(len(ranges))
+        for m, (objective, goal) in enumerate(zip(self.objectives, self.goals, strict=True)):
+            if objective.reference is not None:
+                # With a target, the reference is a distance already.
+                reference[m] = goal._replace(target=None).gain(np.array(objective.reference))
+            if objective.max_sd is not None:
+                max_sd[m] = objective.max_sd / abs(goal.unit)
+            max_loss[m] = self.max_loss(objective) / abs(goal.unit)
         ideal = np.maximum(best, reference + _MARGIN * ranges)
-        max_loss = self.max_loss[self.varying] / np.abs(self.scale)
         return Judge(reference, ideal, self.study.alpha, max_sd, max_loss)
 
-    @cached_property
-    def max_loss(self) -> Array:
-        """r-DEMO's threshold for each objective, in that objective's units.
+    def max_loss(self, objective: Objective) -> float:
+        """r-DEMO's threshold for an objective, in that objective's units.
 
         It must not move with later runs, since r-DEMO is replayed from its start.
         """
-        columns = [self.results[o.name].dropna().to_numpy() for o in self.study.objectives]
-        first = np.array([np.ptp(column[: self.study.initial_size]) for column in columns])
-        given = np.array([objective.max_loss for objective in self.study.objectives], dtype=float)
-        return np.where(np.isnan(given), np.where(first > 0, _LOSS_SHARE * first, np.inf), given)
+        first = self.results[objective.name].dropna().to_numpy()[: self.study.initial_size]
+        return objective.max_loss or _LOSS_SHARE * float(np.ptp(first)) or np.inf
 
-    def notes(self) -> list[str]:
-        """Lines for the user on what was inferred from the runs, and on what is amiss."""
-        objectives, judge, size = self.study.objectives, self.judge, np.abs(self.scale)
-        notes = [
-            f"'{name}' is the same in every run, so it does not guide the choice."
-            for name in self.flat.index[self.flat]
-        ]
-        notes += [note for name in self.fits if not self.flat[name] for note in self._check(name)]
-        used = {"reference": self.offset + self.scale * judge.reference}
-        for key, criterion, bound in [
-            ("max_sd", "spread", judge.max_sd),
-            ("max_loss", "sensitivity", judge.max_loss),
-        ]:
-            if self.criterion == criterion:
-                used[key] = size * bound
-            elif not np.isnan(self._given(key)).all():
-                notes.append(f"{self.study.method} does not use {key}.")
-        for key, values in used.items():
-            shown = [
-                f"{objectives[m].name} = {rounded(value, scale):.15g}"
-                for m, value, scale in zip(self.varying, values, size, strict=True)
-                if getattr(objectives[m], key) is None and not self.constant[m]
-            ]
-            label = "reference point" if key == "reference" else key
-            notes += [f"Inferred {label}: {', '.join(shown)}."] if shown else []
-        if not self.feasible.any():
-            notes.append("No run is feasible yet.")
-        if not any(item.noisy for item in self.study.inputs):
-            notes.append("No input has noise, so the robust designs are the nominal ones.")
-        return notes
+    @cached_property
+    def too_noisy(self) -> list[int]:
+        """The inputs that the noise often carries beyond their bounds, whatever their setting.
 
-    def _check(self, name: str) -> list[str]:
-        """How well a result's GP predicts designs that it has not seen, and the scatter it learnt."""
-        fit, real = self.fits[name], name in self.study.parts
-        (errors, deviations), count = fit.left_out(), len(fit.y)
-        plain = (fit.scale * (fit.y - fit.y.mean()) * count / (count - 1)) ** 2
-        explained = 1 - (errors**2).sum() / max(plain.sum(), 1e-300)
-        notes = [
-            f"Model of '{name}', from {count} designs: leave-one-out R² {max(explained, -9.99):.2f}, "
-            f"{(np.abs(errors) <= 1.645 * deviations).mean():.0%} within its 90% interval. Scatter"
-            f"{' between repeats' if fit.counts.max() > 1 else ''}: sd "
-            f"{float(f'{fit.scatter:.2g}'):g}{'' if real else ', left out as measurement error'}."
-        ]
-        if not fit.learnt:
-            notes.append(
-                f"The model of '{name}' predicts no better than the mean of the runs, but for luck, "
-                "so it assures no more than they do. Add runs, or look for an input that is missing."
-            )
-        return notes
+        If the process stopped at those bounds, no design would work. So the GPs extrapolate there.
+        """
+        d = len(self.study.inputs)
+        X = self.space.from_unit(np.vstack([np.full(d, 0.5), sobol(63, d, 0)]))
+        strays = self.strays(X, self.outline.noise.sample(512, 0))
+        found = []
+        while (shares := strays.any(axis=2).mean(axis=1)).min() > UNSEEN * (1 - self.study.alpha) / 2:
+            found.append(int(strays[shares.argmin()].sum(axis=0).argmax()))
+            strays[..., found[-1]] = False
+        return found
 
-    def _given(self, key: str) -> Array:
-        return np.array([getattr(self.study.objectives[m], key) for m in self.varying], dtype=float)
+    def strays(self, X: Array, noise: Array) -> Array:
+        """Which inputs (n, k, d) the noise carries beyond the bounds and every run that worked."""
+        low, high = self.space.extent(self.X)
+        made = self.space.realised(X, noise)
+        return (made < low) | (made > high)
+
+    def _goal(self, objective: Objective) -> Output:
+        warp = self.fits[objective.name].warp
+        if objective.target is not None:
+            warp = Warp(low=0)
+        elif self.criterion != "mvar":
+            # Means, spreads and losses are in the result's own units. MVaR is the same on any scale.
+            warp = replace(warp, knee=None)
+        output = Output(objective.name, 0.0, 1.0, warp, objective.target)
+        levels = output.gain(self.results[objective.name].dropna().to_numpy())
+        size = levels.std() if levels.std() > 1e-13 * np.abs(levels).max() else 1.0
+        return output._replace(zero=levels.mean(), unit=size if objective.maximise else -size)
 
     def _nadir(self) -> Array:
         """The worst values on the front of the runs' VaRs, after Daulton et al., Appendix G.2."""
         X, feasible = self.X[self.fitted], self.feasible[self.fitted]
-        X, alpha = X[feasible] if feasible.any() else X, self.study.alpha
-        samples = self.expected(self.space.realised(X, self.outline.noise.sample(32, self.seed)))
-        values = var(samples, alpha, axis=1)
+        if feasible.any():
+            X = X[feasible]
+        made = self.space.realised(X, self.outline.noise.sample(32, self.seed))
+        values = var(self.gains_of(self.expected(made)), self.study.alpha, axis=1)
         # What is uncertain or scatters can only be assured lower, and must still be of interest.
-        for m, (name, _, unit) in enumerate(self.outputs[: len(self.varying)]):
-            deviations = self.fits[name].best.deviation(
-                self.space.features(X), name in self.study.parts
-            )
-            values[:, m] -= ndtri(alpha) * deviations / abs(unit)
+        for m, goal in enumerate(self.goals):
+            gp = self.fits[goal.name].best
+            deviations = gp.deviation(self.space.features(X), goal.name in self.study.parts)
+            values[:, m] -= ndtri(self.study.alpha) * deviations * self.steepness(goal, X)
         return pareto_front(values).min(axis=0)
-
-
-def rounded(value: float, scale: float) -> float:
-    """A value to about a thousandth of `scale`, which keeps the digits that vary in a large one."""
-    return round(float(value), 3 - int(np.floor(np.log10(scale))))

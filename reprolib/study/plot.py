@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 
 from reprolib.study.runs import Runs
-from reprolib.study.spec import Input
+from reprolib.study.spec import Input, Objective
 
 _STYLE = [Path(__file__).parents[1] / "report" / "paper.mplstyle", {"text.parse_math": False}]
 _RUN: dict[str, Any] = {"color": "0.65", "linestyle": "", "markersize": 3}
@@ -26,8 +26,10 @@ _LINE = 0.14
 def plot(runs: Runs, designs: pd.DataFrame, new_figure: Callable[..., Figure] = Figure) -> Figure:
     """A panel for each objective against the first, and one of the inputs, in matching colours."""
     study = runs.study
-    count, names = max(len(study.objectives) - 1, 1), [_name(item) for item in study.inputs]
-    rows, lines = (count + 1) // 2, max(name.count("\n") + 2 for name in names)
+    count = max(len(study.objectives) - 1, 1)
+    rows = (count + 1) // 2
+    names = [_name(item) for item in study.inputs]
+    lines = max(name.count("\n") + 2 for name in names)
     longest = max(len(objective.name) for objective in study.objectives)
     heights = [2.9 + _LINE * (longest // 30)] * rows + [0.5 + _LINE * lines * len(names)]
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.85, len(designs)))
@@ -41,8 +43,9 @@ def plot(runs: Runs, designs: pd.DataFrame, new_figure: Callable[..., Figure] = 
             _objectives(above.add_subplot(rows, min(count, 2), panel), runs, designs, panel, colours)
         _inputs(below.add_subplot(), runs, designs, names, colours)
         figure.suptitle(f"Robust designs by {study.method}, from {runs.done.sum()} runs")
-        entries = figure.axes[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside lower center", ncols=3)
+        handles, texts = figure.axes[0].get_legend_handles_labels()
+        entries = dict(zip(texts, handles, strict=True))
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=3)
     return figure
 
 
@@ -66,34 +69,56 @@ def _families(text: str) -> list[str]:
 
 def _name(item: Input) -> str:
     extent = f"{item.low:.10g} to {item.high:.10g}{', log scale' if item.log else ''}"
+    if item.levels == 1:
+        extent = f"fixed at {item.low:.10g}"
     return fill(item.name, 30) + ("" if item.labels else f"\n{extent}")
+
+
+def _goal(objective: Objective) -> str:
+    goal = "maximise" if objective.maximise else "minimise"
+    if objective.target is not None:
+        goal = f"target {objective.target:g}"
+    return fill(f"{objective.name} ({goal})", 34)
 
 
 def _objectives(axes: Axes, runs: Runs, designs: pd.DataFrame, second: int, colours: Any) -> None:
     objectives = runs.study.objectives
     single = len(objectives) == 1
     pair = [objectives[0], objectives[0 if single else second]]
-    seen = runs.values[:, [0, 0 if single else second]]
-    mean, sd, error, assured = (
+    seen = np.column_stack([runs.column(objective.name) for objective in pair])
+    seen[~runs.done] = np.nan
+    nominal, mean, sd, error, assured = (
         designs[[f"{objective.name}_{key}" for objective in pair]].to_numpy(float, copy=True)
-        for key in ("mean", "sd", "error", "assured")
+        for key in ("nominal", "mean", "sd", "error", "assured")
     )
-    labels = [fill(f"{o.name} ({'maximise' if o.maximise else 'minimise'})", 34) for o in pair]
+    for k, objective in enumerate(pair):
+        if objective.target is not None:
+            # An assured distance is drawn on the side of the target where the mean lies.
+            assured[:, k] = objective.target + np.copysign(
+                assured[:, k], mean[:, k] - objective.target
+            )
+    labels = [_goal(objective) for objective in pair]
     if single:
-        seen[:, 0], labels[0] = np.arange(len(seen)) + 1, "Run, and then the recommendation"
-        mean[:, 0] = assured[:, 0] = 1.04 * len(seen) + 1
+        labels[0] = "Run, and then the recommendation"
+        seen[:, 0] = np.arange(len(seen)) + 1
+        places = len(seen) + (1 + 0.04 * len(seen)) * (1 + np.arange(len(designs)))
+        nominal[:, 0] = mean[:, 0] = assured[:, 0] = places
         sd[:, 0] = error[:, 0] = 0
     axes.plot(*seen[~runs.infeasible].T, marker="o", label="Run", **_RUN)
     if runs.infeasible.any():
         axes.plot(*seen[runs.infeasible].T, marker="x", label="Infeasible run", **_RUN)
     names = ["Model's uncertainty (± 2 errors)", "Predicted mean ± sd in production"]
-    names.append(f"Assured with probability {runs.study.alpha:g}")
+    names.append(f"Assured in {100 * runs.study.alpha:g} runs of 100")
     for row, colour in enumerate(colours):
-        (x, y), (dx, dy), (ex, ey) = mean[row], sd[row], 2 * error[row]
+        if np.isnan(mean[row]).any():
+            axes.plot(*nominal[row], "*", color=colour, markersize=10, label="Unconfirmed run")
+            continue
+        x, y = mean[row]
+        dx, dy = sd[row]
+        ex, ey = 2 * error[row]
         axes.errorbar(x, y, ey, ex, "none", ecolor=colour, elinewidth=5, alpha=0.25, label=names[0])
         axes.errorbar(x, y, dy, dx, "o", color=colour, linewidth=0.7, label=names[1])
         axes.plot(*assured[row], "D", color=colour, mfc="none", label=names[2])
-        names = [""] * 3
     axes.set(xlabel=labels[0], ylabel=labels[1])
 
 
@@ -110,8 +135,11 @@ def _inputs(axes: Axes, runs: Runs, designs: pd.DataFrame, names: list[str], col
         failed = runs.space.scaled(runs.X[runs.failed])
         axes.plot(failed.T, places + 0.2, "x", color="#D55E00", markersize=3)
     for place, item in enumerate(inputs):
-        for index in np.unique(X[:, place]) if item.labels else []:
-            at, label = index / item.high, fill(str(item.labels[int(index)]), 40)
+        if not item.labels:
+            continue
+        for index in np.unique(X[:, place]):
+            at = index / runs.space.width[place]
+            label = fill(str(item.labels[int(index)]), 40)
             side = "left" if at < 0.3 else "right" if at > 0.7 else "center"
             axes.annotate(label, (at, place), (0, 5), ha=side, **_LABEL)
     axes.set_yticks(places, names)

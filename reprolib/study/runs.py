@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from reprolib.arrays import Array
-from reprolib.study.space import Space
+from reprolib.study.space import Space, usual
 from reprolib.study.spec import Study, check_size
 
-# How far a value lies beyond all the others, in units of their range.
-_APART, _RUINOUS = 3, 10
+# A value that is worse than all the others by this many times their range is a code for failure.
+_RUINOUS = 10
 
 
 class Suspect(NamedTuple):
@@ -50,9 +50,14 @@ class Runs:
         check_size(len(distinct(runs.X)[0]), len(values))
         return runs
 
+    def with_pending(self, X: Array) -> "Runs":
+        """These runs, and then some designs that have no results yet."""
+        blanks = np.full((len(X), len(self.study.output_names)), np.nan)
+        return Runs.of(self.study, np.vstack([self.table, np.hstack([X, blanks])]))
+
     @cached_property
     def space(self) -> Space:
-        return Space(self.study)
+        return Space(self.study, distinct(self.X)[0])
 
     @property
     def X(self) -> Array:
@@ -70,16 +75,47 @@ class Runs:
             values[run, column] = np.nan
         return values
 
+    def column(self, name: str) -> Array:
+        """Each run's value of an input, or of a result if that can be learnt from."""
+        names = self.study.input_names + self.study.output_names
+        return np.hstack([self.X, self.values])[:, names.index(name)]
+
+    def measured(self, run: int) -> dict[str, float]:
+        """A run's inputs and results by name, suspect or not, and NaN where it has none."""
+        values = np.concatenate([self.X[run], self._measured[run]])
+        return dict(zip(self.study.input_names + self.study.output_names, values, strict=True))
+
     @cached_property
     def warnings(self) -> list[int]:
-        """The runs that have a suspect result which is worse than expected, and so could be a true
-        danger.
-        """
+        """The runs with a suspect result that is worse than expected. The danger may be real."""
         return [
-            s.run
-            for s in self.suspects
-            if self._is_worse(s.column, self._results[s.run, s.column] > s.expected)
+            run
+            for run, column, expected in self.suspects
+            if self._is_worse(column, self.results[run, column], expected)
         ]
+
+    @cached_property
+    def unconfirmed(self) -> list[Suspect]:
+        """The suspect results that are better than expected, feasible, and not repeated yet."""
+        found = []
+        for suspect in self.suspects:
+            run, column, expected = suspect
+            value, name = self.results[run, column], self.study.output_names[column]
+            goals = [objective for objective in self.study.objectives if objective.name == name]
+            better = any(goal.merit(value) > goal.merit(np.array(expected)) for goal in goals)
+            untested = np.isnan(self.results[self.repeats(run), column]).all()
+            low, high = self.study.ranges.get(name, (-np.inf, np.inf))
+            if better and untested and low <= value <= high and not self.infeasible[run]:
+                found.append(suspect)
+        return found
+
+    def repeats(self, run: int) -> Array:
+        """The other runs that have this one's design, or the allowed design that stands for it."""
+        allowed, alike = self.space.nearest(self.X[[run]])
+        same = np.equal(self.X, self.X[run]).all(axis=1)
+        same |= alike & np.isclose(self.X, self.space.rounded(allowed), rtol=1e-12).all(axis=1)
+        same[run] = False
+        return np.flatnonzero(same)
 
     @cached_property
     def done(self) -> Array:
@@ -89,11 +125,11 @@ class Runs:
     @cached_property
     def failed(self) -> Array:
         """Which runs are marked as failed, or have a value so bad that it must stand for failure."""
-        return self._near & (np.isinf(self._results) | self._ruinous).any(axis=1)
+        return self._near & (np.isinf(self.results) | self._ruinous).any(axis=1)
 
     @cached_property
     def pending(self) -> Array:
-        return np.isnan(self._results).all(axis=1)
+        return np.isnan(self.results).all(axis=1)
 
     @cached_property
     def designs(self) -> int:
@@ -111,33 +147,42 @@ class Runs:
         """Which runs are known to break a constraint."""
         broken = np.zeros(len(self.table), dtype=bool)
         for limit in self.study.limits:
-            column = self.values[:, self.study.output_names.index(limit.name)]
-            broken |= limit.sign * (column - limit.level) < 0
+            broken |= limit.sign * (self.column(limit.name) - limit.level) < 0
         return broken
 
     def notes(self) -> list[str]:
         """What a user should know about the runs."""
-        outside = (np.abs(self.space.scaled(self.X) - 0.5) > 0.5 + 1e-9).any(axis=1)
-        marked, blank = np.isinf(self._results).any(axis=1), np.isnan(self._results).any(axis=1)
+        marked = np.isinf(self.results).any(axis=1)
+        blank = np.isnan(self.results).any(axis=1)
         findings = {
             "Pending, so taken as under way (write 'failed' as a failed run's result)": self.pending,
             "Failed, so the search learns to avoid such designs": marked & self._near,
             "Some results are missing, and the others are used": blank & self.done & ~marked,
-            "Outside the bounds, but used": outside & self.done,
             "Outside the limits on sums, but used": self.done & ~self.space.meets_sums(self.X, 0.02),
-            "Far outside the bounds, so not used": ~self.pending & ~self._near,
+            "Far outside the bounds and the other runs, so not used": ~self.pending & ~self._near,
         }
+        for item, column in zip(self.study.inputs, self.X.T, strict=True):
+            outside = self.done & ((column < item.low) | (column > item.high))
+            if item.labels:
+                gone = _listed(f"'{item.labels[int(x)]}'" for x in np.unique(column[outside]))
+                findings[f"'{item.name}' can no longer be {gone}, but these runs count"] = outside
+            else:
+                findings[f"'{item.name}' is outside its bounds, but these runs count"] = outside
         for k, name in enumerate(self.study.output_names):
             if (mask := self._ruinous[:, k]).any():
-                shown = _listed(f"{value:g}" for value in np.unique(self._results[mask, k]))
+                shown = _listed(f"{value:g}" for value in np.unique(self.results[mask, k]))
                 fate = "so it is left out and counts as a failure"
                 findings[f"'{name}' = {shown} is far worse than in all other runs, {fate}"] = mask
-        for run, k, _ in self.suspects:
-            finding = (
-                f"'{self.study.output_names[k]}' = {self._results[run, k]:g} is far from what the "
-                "other runs predict, so it is suspect, and left out until a repeat agrees. Check it"
-            )
-            findings[finding] = findings.get(finding, False) | (np.arange(len(self.table)) == run)
+        for suspect in self.suspects:
+            name = self.study.output_names[suspect.column]
+            finding = f"'{name}' = {self.results[suspect.run, suspect.column]:g} is far "
+            if suspect in self.unconfirmed:
+                finding += "better than the other runs predict, and unconfirmed. If it is no slip "
+                finding += "of typing, repeat that run next"
+            else:
+                finding += "from what the other runs predict, so it is suspect, and left out until "
+                finding += "a repeat agrees. Check it"
+            findings.setdefault(finding, np.zeros(len(self.table), bool))[suspect.run] = True
         repeats = f", at {self.designs} designs" if self.designs < self.done.sum() else ""
         notes = [f"{len(self.table)} runs, {self.done.sum()} with results to learn from{repeats}."]
         for finding, mask in findings.items():
@@ -146,38 +191,44 @@ class Runs:
         return notes + self._undeclared_sums()
 
     @property
-    def _results(self) -> Array:
+    def results(self) -> Array:
+        """All results as the user gave them, (n, K)."""
         return self.table[:, len(self.study.inputs) :]
 
     @cached_property
     def _near(self) -> Array:
-        return (np.abs(self.space.scaled(self.X) - 0.5) <= 1.5).all(axis=1)
+        """Which runs lie within one range of the bounds or of the other runs."""
+        return (np.abs(self.space.features(self.X) - 0.5) <= 1.5).all(axis=1)
 
     @cached_property
     def _measured(self) -> Array:
-        return np.where(self._near[:, None] & np.isfinite(self._results), self._results, np.nan)
+        return np.where(self._near[:, None] & np.isfinite(self.results), self.results, np.nan)
 
     @cached_property
     def _ruinous(self) -> Array:
         """Which values (n, K) are so much worse than all others that they are a code for failure."""
         mask, points = np.zeros(self._measured.shape, bool), self.space.features(self.X)
         for k, column in enumerate(self._measured.T):
+            # A code such as 9999 counts once here, however many runs hold it.
             values = np.unique(column[np.isfinite(column)])
-            if len(kept := usual(values)) == len(values):
+            kept = usual(values)
+            if len(kept) == len(values):
                 continue
             gap = np.maximum(kept[0] - column, column - kept[-1]) / np.ptp(kept)
             # Once a search has closed in, a distant run may differ as the square of its distance.
             distances = np.linalg.norm(points - points[gap <= 0].mean(axis=0), axis=1)
             gap /= np.maximum(distances / max(distances[gap <= 0].max(), 1e-9), 1) ** 2
-            mask[:, k] = self._is_worse(k, column > kept[-1]) & (gap > _RUINOUS)
+            # Among results that span decades, another decade is no surprise.
+            in_tail = (kept[0] > 0) & (column > 0) & (column * kept[0] < kept[-1] ** 2)
+            mask[:, k] = self._is_worse(k, column, np.median(kept)) & (gap > _RUINOUS) & ~in_tail
         return mask
 
-    def _is_worse(self, column: int, higher: Array) -> Array:
-        """Whether a higher result, or else a lower one, goes against an objective or a limit."""
+    def _is_worse(self, column: int, values: Array, other: Any) -> Array:
+        """Whether values of a result are worse than another, for an objective or for a limit."""
         name = self.study.output_names[column]
-        signs = [1 if o.maximise else -1 for o in self.study.objectives if o.name == name]
-        signs += [int(limit.sign) for limit in self.study.limits if limit.name == name]
-        return np.where(higher, -1 in signs, 1 in signs)
+        worse = [o.merit(values) < o.merit(other) for o in self.study.objectives if o.name == name]
+        worse += [c.sign * (values - other) < 0 for c in self.study.limits if c.name == name]
+        return np.any(worse, axis=0)
 
     def _undeclared_sums(self) -> list[str]:
         """Inputs whose sum never varies. A regression of each input on the others finds them."""
@@ -216,17 +267,3 @@ def name_rows(rows: Array | Sequence[int]) -> str:
 def _listed(words: Iterable[str]) -> str:
     every = list(words)
     return ", ".join(every[:20]) + (f" and {len(every) - 20} more" if every[20:] else "")
-
-
-def usual(values: Array) -> Array:
-    """Different values in rising order, less the few that a wide gap sets apart.
-
-    A code such as 9999 counts once here, however many runs hold it.
-    """
-    if len(values) > 5:
-        values = values[np.argsort(np.abs(values - np.median(values)))]
-        ranges = np.maximum.accumulate(values) - np.minimum.accumulate(values)
-        for count in range(max(5, len(values) - max(3, len(values) // 20)), len(values)):
-            if ranges[count] > (1 + _APART) * ranges[count - 1]:
-                return np.sort(values[:count])
-    return values

@@ -34,7 +34,9 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
 Name = Annotated[str, Field(strict=True, pattern=r"\S")]
 IsReal = Annotated[bool, _word("scatter", {"measurement": False, "parts": True})]
-_GOALS = {"maximise": True, "maximize": True, "minimise": False, "minimize": False}
+IsLog = Annotated[bool, _word("scale", {"linear": False, "log": True})]
+_GOALS = {name: name for name in ("maximise", "minimise", "match")}
+_GOALS |= {"maximize": "maximise", "minimize": "minimise"}
 
 
 class _Table(BaseModel, extra="forbid"):
@@ -44,8 +46,10 @@ class _Table(BaseModel, extra="forbid"):
 class InputTable(_Table):
     bounds: list[Number] = []
     choices: list[Any] | None = None
+    withdrawn: list[Any] = []
+    fixed: Any = None
     step: Number | None = None
-    scale: Annotated[bool, _word("scale", {"linear": False, "log": True})] = False
+    scale: IsLog = False
     sd: Number | None = None
     tolerance: Number | None = None
 
@@ -58,18 +62,23 @@ class SumTable(_Table):
     max: Number = math.inf
 
 
-class ObjectiveTable(_Table):
-    goal: Annotated[bool, _word("goal", _GOALS)]
+class ResultTable(_Table):
+    scatter: IsReal | None = None
+    scale: IsLog | None = None
+    range: list[Annotated[float, Field(strict=True)]] | None = None
+
+
+class ObjectiveTable(ResultTable):
+    goal: Annotated[str, _word("goal", _GOALS)]
+    target: Number | None = None
     reference: Number | None = None
     max_sd: Positive | None = None
     max_loss: Positive | None = None
-    scatter: IsReal | None = None
 
 
-class ConstraintTable(_Table):
+class ConstraintTable(ResultTable):
     min: Number = -math.inf
     max: Number = math.inf
-    scatter: IsReal | None = None
 
 
 class StudyFile(_Table, validate_default=True):
@@ -104,7 +113,7 @@ def _message(error: Any) -> str:
         case "value_error":
             return str(error["ctx"]["error"])
         case "missing":
-            return f'{table} needs goal = "minimise" or "maximise".'
+            return f'{table} needs goal = "minimise", "maximise" or "match".'
         case "dict_type" | "model_type":
             return f"Give each of the {section} a table of its own, headed [{section}.NAME]."
         case "too_short":

@@ -25,11 +25,18 @@ _NUMERIC = re.compile(r"(?!1/\D|10\^)[<>≤≥~+-]? ?[.,]?[0-9]")
 
 @dataclass
 class Sheet:
-    """For each run: what to call its row, and its inputs and then its results, as in `Runs`."""
+    """What a file of runs holds.
 
+    study: the one that it was read for, with the withdrawn labels and the units that the file adds.
+    rows, values: for each run, what to call it, and its inputs and then its results.
+    delimiter: what separates the file's cells. It is empty for a workbook.
+    """
+
+    study: Study
     rows: list[int | str] = field(default_factory=list)
     values: list[list[float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    delimiter: str = ","
 
 
 def read(path: Path, study: Study) -> Sheet:
@@ -39,32 +46,58 @@ def read(path: Path, study: Study) -> Sheet:
         tables = find_tables(
             path, lambda record: len(reader.headers.match(record)), len(reader.names)
         )
-        return reader.read(tables) if tables else Sheet()
+        return reader.read(tables) if tables else Sheet(study)
     except (UsageError, csv.Error) as error:
         raise UsageError(f"{path}: {error}") from None
 
 
-def write(header: Sequence[str], rows: Iterable[Iterable[Any]], digits: str = ".15g") -> str:
+def write(
+    header: Sequence[str],
+    rows: Iterable[Iterable[Any]],
+    digits: str = ".15g",
+    delimiter: str = ",",
+    point: str = ".",
+) -> str:
     """CSV text. An apostrophe keeps a spreadsheet from running a name or a label as a formula.
 
-    digits: the format of numbers. An empty one keeps them exactly.
+    digits: the format of numbers. An empty one keeps them exactly. point: their decimal mark.
     """
 
     def shown(value: Any) -> str:
         if not isinstance(value, str | bool):
-            return "" if math.isnan(value) else format(value + 0.0, digits)
+            return "" if math.isnan(value) else format(value + 0.0, digits).replace(".", point)
         # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
         return re.sub(r'(^|;)(?=[ "]*[=+\-@＝＋－＠])', r"\1'", " ".join(str(value).split()))
 
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(map(shown, row) for row in [header, *rows])
+    writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
+    writer.writerows(map(shown, row) for row in [header, *rows])
     return out.getvalue()
+
+
+def continuation(path: Path, found: Sheet, rows: Iterable[Iterable[Any]]) -> bytes:
+    """Designs to append to a file of runs, in its own encoding, delimiter and decimal mark."""
+    if not found.delimiter:
+        raise UsageError(f"Text cannot be added to the workbook {path}. Write > next.csv instead.")
+    content = path.read_bytes()
+    before = text.decode(content)
+    has_decimal_commas = found.delimiter != "," and re.search(r"[0-9],[0-9]", before)
+    point = "," if has_decimal_commas else "."
+    added = write(found.study.input_names, rows, delimiter=found.delimiter, point=point)
+    if before and not before.endswith(("\n", "\r")):
+        added = "\n" + added
+    try:
+        return added.encode(text.encoding(content))
+    except UnicodeEncodeError:
+        raise UsageError(f"{path}: its code page cannot spell a label. {text.ADVICE}") from None
 
 
 class _Reader:
     def __init__(self, study: Study) -> None:
-        self.study, self.headers = study, Headers(study)
-        self.inputs, self.names = study.input_names, self.headers.names
+        self.study = study
+        self.headers = Headers(study)
+        self.inputs = study.input_names
+        self.names = self.headers.names
         self.designs: set[tuple[float | str, ...]] = set()
         self.count = 0
 
@@ -92,8 +125,9 @@ class _Reader:
             texts += [line.texts for line in lines]
             notes += [where + remark for remark in remarks]
         delimiter = chosen[0].delimiter or ","
-        values, more = cells.values(self.study, rows, texts, delimiter, self.headers.in_percent())
-        return Sheet(rows, values, self.headers.notes() + notes + more)
+        study = cells.informed(self.study, texts, self.headers.in_percent())
+        values, more = cells.values(study, rows, texts, delimiter)
+        return Sheet(study, rows, values, self.headers.notes() + notes + more, chosen[0].delimiter)
 
     def _choose(self, tables: list[Table]) -> tuple[list[Table], list[str]]:
         """The tables to read: each visible one that holds runs, the fullest first.
@@ -108,12 +142,11 @@ class _Reader:
         if not most:
             problem = f"no row names the columns {', '.join(self.names)}. Write these as a header."
             raise UsageError(" ".join([problem + self._advice(nearest), *notes]))
-        chosen = [t for found, t in shown if found and {*self._named(t)} > {*self.inputs}] or [
-            nearest
-        ]
+        chosen = [t for found, t in shown if found and {*self._named(t)} > {*self.inputs}]
+        chosen = chosen or [nearest]
         if chosen[0].sheet:
             names = ", ".join(f"'{table.sheet}'" for table in chosen)
-            notes.insert(0, f"The runs are read from the sheet{'s' * (len(chosen) > 1)} {names}.")
+            notes.insert(0, f"The runs are read from the sheet{'s' if chosen[1:] else ''} {names}.")
         for found, table in shown:
             if found and table not in chosen:
                 lacks = next(name for name in self.names if name not in found)
@@ -121,9 +154,7 @@ class _Reader:
         return chosen, notes
 
     def _named(self, table: Table) -> list[str]:
-        """The study's names that a table's header holds, counting near misses, which are refused
-        later.
-        """
+        """The study's names in a table's header. A misspelt one counts, and is refused later."""
         # The columns of a pasted recommendation, such as yield_sd, are no slips.
         predicted = tuple(f"{name}_" for name in self.study.output_names)
         others = [c for c in table.header if not (self.headers.match([c]) or c.startswith(predicted))]
@@ -156,15 +187,15 @@ class _Reader:
             texts = cells.run(self.study, own, list(others.values()))
             has_data = any(map(_NUMERIC.match, texts)) or self._is_choice(texts)
             has_data |= any(map(_is_unsaved, own[: len(self.inputs)]))
-            if not any(map(_is_number, texts)) and set(self.inputs) <= set(
-                self.headers.match(record)
-            ):
+            has_number = any(map(_is_number, texts))
+            if not has_number and set(self.inputs) <= set(self.headers.match(record)):
                 # Appended output brings its own header, which names the inputs alone.
                 found = self.headers.columns(record, row, names, self._advice(table))
                 if len(found) >= len(names) or not found.items() <= columns.items():
                     columns = found
                 width = max(len(header), len(record))
-                header, top = record + [""] * (width - len(record)), row
+                header = record + [""] * (width - len(record))
+                top = row
             elif not has_data and not "".join(own).strip():
                 continue
             elif not has_data and sum(bool(cell.strip()) for cell in record) == 1:
@@ -185,17 +216,15 @@ class _Reader:
             notes.append(f"Not a run, and left out: {name_rows(skipped)}.")
         lines, remarks = summaries.remove(lines)
         for line in lines:
-            for why in blanks.get(line.row, []):
-                raise UsageError(f"row {line.row}: {why}.")
+            if blanks.get(line.row):
+                raise UsageError(f"row {line.row}: {blanks[line.row][0]}.")
         return lines, notes + remarks
 
     def _is_choice(self, texts: list[str]) -> bool:
         return any(map(cells.categories, (item.labels for item in self.study.inputs), texts))
 
     def _check_unnamed(self, others: dict[int, str], row: int, top: int) -> None:
-        """Refuse a number in a column with no name, under a header of inputs alone: it may be a
-        result.
-        """
+        """Under a header of inputs alone, refuse a number with no name: it may be a result."""
         for column, cell in others.items():
             if _NUMERIC.match(word := cells.clean(cell).lower()) or cells.is_failure(word):
                 raise UsageError(

@@ -18,47 +18,85 @@ from reprolib.study.spec import Input, Study
 # This puts two categories about as far apart as half the range of a continuous input.
 _CATEGORY = 0.35
 _SWEEPS, _TINY = 200, 1e-300
+# A value is set apart from the others by a gap of this many times their range.
+_APART = 3
+
+ALIKE = 0.02
+"""Designs are as good as the same if none of their features differ by this much."""
 
 
 class Space:
-    def __init__(self, study: Study) -> None:
-        self.inputs, self.sums = study.inputs, study.sums
-        self.low, self.high = np.array([(item.low, item.high) for item in self.inputs], float).T
-        self.span, self.levels = self.high - self.low, np.array([i.levels for i in self.inputs])
+    """The allowed designs, and the conversions between their three forms.
+
+    earlier: the designs that have been run. Features are scaled to cover them, so that the runs
+    still count when the bounds are narrowed or an input is fixed.
+    """
+
+    def __init__(self, study: Study, earlier: Array | None = None) -> None:
+        self.inputs = study.inputs
+        self.sums = study.sums
         self.summed = [i for total in self.sums for i in total.members]
+        self.levels = np.array([item.levels for item in self.inputs])
+        self.low = np.array([item.low for item in self.inputs], float)
+        self.high = np.array([item.high for item in self.inputs], float)
+        self.span = self.high - self.low
+        # A fixed input has no range by which to scale it, so its own size stands in.
+        self.width = np.array([i.high - i.low or abs(i.low) or 1.0 for i in self.inputs])
+        self._origin, self._stretch = self._cover(
+            np.array([self.low]) if earlier is None else earlier
+        )
+        self.plain = study.plain and bool((self._stretch == 1).all())
+        """Whether a design's features are its point in the unit cube."""
 
     def scaled(self, X: Array) -> Array:
         """Each input (..., d) on its own scale, from 0 at its lower bound to 1 at its upper."""
-        S = (X - self.low) / self.span
+        S = (X - self.low) / self.width
         for i, item in enumerate(self.inputs):
             if item.log:
-                S[..., i] = np.log(X[..., i].clip(_TINY) / item.low) / math.log(item.high / item.low)
+                S[..., i] = np.log(X[..., i].clip(_TINY) / item.low) / self._log_width(i)
         return S
 
     def features(self, X: Array) -> Array:
         """The scaled inputs, with a column for each label of a category, as labels have no order."""
-        S = self.scaled(X)
+        S = (self.scaled(X) - self._origin) / self._stretch
         if not any(item.labels for item in self.inputs):
             return S
         columns = [
-            _CATEGORY * (X[..., [i]] == item.choices) if item.labels else S[..., [i]]
+            _CATEGORY * (X[..., [i]] == np.arange(len(item.labels))) if item.labels else S[..., [i]]
             for i, item in enumerate(self.inputs)
         ]
         return np.concatenate(columns, axis=-1)
 
+    def setting(self, i: int, features: Array) -> Array:
+        """The numeric input number i, in its own units, read back from features (..., D)."""
+        column = sum(len(item.labels) or 1 for item in self.inputs[:i])
+        scaled = self._origin[i] + self._stretch[i] * features[..., column]
+        if self.inputs[i].log:
+            return self.low[i] * np.exp(scaled * self._log_width(i))
+        return self.low[i] + scaled * self.width[i]
+
     def to_unit(self, X: Array) -> Array:
         """Points that `from_unit` takes back to the designs, if they are allowed."""
         U = self.scaled(X)
+        beyond = U - self.scaled(X.clip(self.low, self.high))
         for i, item in enumerate(self.inputs):
             if _has_cells(item):
-                U[:, i] = (_index(item, X[:, i]) + 0.5) / item.levels
+                place = _place(item, X[:, i].clip(item.low, item.high))
+                U[:, i] = (place + 0.5) / item.levels + beyond[:, i]
         return U
+
+    def nearest(self, X: Array) -> tuple[Array, Array]:
+        """The allowed design that is nearest to each of X, and whether it is as good as the same."""
+        allowed = self.from_unit(self.to_unit(X))
+        gaps = np.abs(self.features(allowed) - self.features(X)).max(axis=1)
+        return np.where(gaps[:, None] < 1e-9, X, allowed), gaps < ALIKE
 
     def from_unit(self, U: Array) -> Array:
         """An allowed design for each point (n, d) of the unit cube."""
         X = self._attempt(U)
         for row in np.flatnonzero(~self.meets_sums(X)):
-            X[row] = self._allowed[(((self._allowed - X[row]) / self.span) ** 2).sum(axis=1).argmin()]
+            distances = np.linalg.norm((self._allowed - X[row]) / self.width, axis=1)
+            X[row] = self._allowed[distances.argmin()]
         return X
 
     def rounded(self, X: Array) -> Array:
@@ -74,11 +112,13 @@ class Space:
                 shown[:, i] = [item.labels[int(x)] for x in X[:, i]]
         return shown
 
-    def realised(self, X: Array, draws: Array) -> Array:
+    def realised(self, X: Array, draws: Array, *, floor: bool = True) -> Array:
         """What designs (n, d) become under draws (k, d) of the noise, (n, k, d).
 
         In a mixture, each ingredient is dosed with its own error, and the blend is then brought
         back to its total. So an error in one ingredient moves the shares of all.
+
+        floor: keep an input that is never set below zero, such as a dose, from straying below it.
         """
         made = X[:, None] + draws
         for total in self.sums:
@@ -90,20 +130,21 @@ class Space:
                 made[..., members] = empty + shares * (total.low / total.weights[0] - empty.sum())
         logs = [item.log for item in self.inputs]
         made[..., logs] = np.maximum(made[..., logs], X[:, None, logs] / 10)
+        if floor:
+            made = np.maximum(made, np.where(self.low >= 0, np.minimum(X, 0), -np.inf)[:, None])
         return made
 
     def extent(self, X: Array) -> tuple[Array, Array]:
-        """The lowest and highest value of each input that lies within the bounds, or among the runs
-        X.
+        """The lowest and highest value of each input that the bounds or the runs X vouch for.
 
-        A step or a listed number stands for the values that are nearest to it, down to zero.
+        A step or a listed number stands for the values that are nearest to it.
         """
         low, high = self.low.copy(), self.high.copy()
         for i, item in enumerate(self.inputs):
-            gaps = np.diff(item.choices) if item.choices else [item.step]
-            low[i] = max(item.low - gaps[0] / 2, 0 if item.low >= 0 else -np.inf)
+            gaps = np.diff(item.choices) if item.choices[1:] else [item.step]
+            low[i] -= gaps[0] / 2
             high[i] += gaps[-1] / 2
-        spare = 1e-9 * self.span
+        spare = 1e-9 * self.width
         return np.minimum(low, X.min(axis=0)) - spare, np.maximum(high, X.max(axis=0)) + spare
 
     def meets_sums(self, X: Array, tolerance: float = 1e-9) -> Array:
@@ -111,12 +152,25 @@ class Space:
         met = np.ones(len(X), dtype=bool)
         for total in self.sums:
             members, weights = list(total.members), np.array(total.weights)
-            value, spare = (
-                X[:, members] @ weights,
-                tolerance * (self.span[members] * abs(weights)).max(),
-            )
+            value = X[:, members] @ weights
+            spare = tolerance * (self.span[members] * abs(weights)).max()
             met &= (value >= total.low - spare) & (value <= total.high + spare)
         return met
+
+    def _log_width(self, i: int) -> float:
+        return math.log1p(self.width[i] / self.low[i])
+
+    def _cover(self, X: Array) -> tuple[Array, Array]:
+        """The start and the length of each scaled range that holds the bounds and the designs X.
+
+        A few far-off values are taken for slips of typing, and left outside.
+        """
+        starts, ends = np.zeros(len(self.inputs)), (self.span > 0).astype(float)
+        for i, (item, column) in enumerate(zip(self.inputs, self.scaled(X).T, strict=True)):
+            values = usual(column[X[:, i] > 0] if item.log else column)
+            starts[i] = values.min(initial=starts[i])
+            ends[i] = values.max(initial=ends[i])
+        return starts, np.where(ends > starts, ends - starts, 1.0)
 
     @cached_property
     def _allowed(self) -> Array:
@@ -135,7 +189,7 @@ class Space:
             elif item.log:
                 X[:, i] = item.low * (item.high / item.low) ** U[:, i]
         X = self._rescale(X.clip(self.low, self.high), np.ones(len(self.inputs), dtype=bool))
-        return self._settle(X, np.flatnonzero(self.levels), lambda it, x: _level(it, _index(it, x)))
+        return self._settle(X, np.flatnonzero(self.levels), _nearest_level)
 
     def _settle(self, X: Array, places: Array, nearest: Callable[[Input, Array], Array]) -> Array:
         """Round some inputs, the coarsest first, and let those that are left make up the sums."""
@@ -168,6 +222,18 @@ class Space:
         return X
 
 
+def usual(values: Array) -> Array:
+    """The values in rising order, less the few that a wide gap sets apart from the rest."""
+    if len(values) > 5:
+        values = values[np.argsort(np.abs(values - np.median(values)))]
+        ranges = np.maximum.accumulate(values) - np.minimum.accumulate(values)
+        fewest = max(5, len(values) - max(3, len(values) // 20))
+        for count in range(fewest, len(values)):
+            if ranges[count] > (1 + _APART) * ranges[count - 1]:
+                return np.sort(values[:count])
+    return np.sort(values)
+
+
 def _total(values: Array) -> Array:
     return values.sum(axis=1, keepdims=True)
 
@@ -177,11 +243,15 @@ def _has_cells(item: Input) -> bool:
     return bool(item.choices or (item.step and not item.log))
 
 
-def _index(item: Input, x: Array) -> Array:
-    """The number of the nearest allowed value."""
+def _place(item: Input, x: Array) -> Array:
+    """Where values lie among the allowed ones: 0 at the first, 1 at the second, and so on."""
     if item.step:
-        return np.rint((x - item.low) / item.step)
-    return np.rint(np.interp(x, item.choices, np.arange(item.levels)))
+        return (x - item.low) / item.step
+    return np.interp(x, item.choices, np.arange(item.levels))
+
+
+def _nearest_level(item: Input, x: Array) -> Array:
+    return _level(item, np.rint(_place(item, x)))
 
 
 def _level(item: Input, index: Array) -> Any:

@@ -4,12 +4,14 @@ import io
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from reprolib.arrays import Array
 from reprolib.errors import UsageError, unknown
 from reprolib.study import schema, text
 
@@ -23,7 +25,9 @@ class Input:
 
     At most one of `sd`, `tolerance` and `distribution` describes its noise.
 
-    choices: the only values allowed, in rising order. A category's values number its `labels`.
+    choices: the only values allowed, in rising order. A fixed input has just one.
+    labels: a category's names. Its values are their places in this list. The labels that may be
+        chosen come first, and then those that only earlier runs have.
     """
 
     name: str
@@ -72,6 +76,13 @@ class Objective:
     reference: float | None = None
     max_sd: float | None = None
     max_loss: float | None = None
+    target: float | None = field(default=None, repr=False)
+
+    def merit(self, results: Array) -> Array:
+        """Results as numbers of which the larger is the better."""
+        if self.target is not None:
+            return -abs(results - self.target)
+        return results if self.maximise else -results
 
 
 @dataclass(frozen=True)
@@ -88,6 +99,10 @@ class Study:
     """A whole study, checked.
 
     parts: the results whose scatter between repeats is real, and not an error of measurement.
+    logarithmic, ranges: each result's scale and physical limits, where the user gave them.
+    percentages: the results that are in per cent.
+
+    A checkpoint knows its study by the `repr`, so that leaves out what only shapes the model.
     """
 
     inputs: tuple[Input, ...]
@@ -97,6 +112,9 @@ class Study:
     alpha: float
     sums: tuple[Sum, ...] = ()
     parts: frozenset[str] = frozenset()
+    logarithmic: Mapping[str, bool] = field(default_factory=dict, repr=False)
+    ranges: Mapping[str, list[float]] = field(default_factory=dict, repr=False)
+    percentages: frozenset[str] = field(default=frozenset(), repr=False)
 
     @property
     def plain(self) -> bool:
@@ -109,13 +127,15 @@ class Study:
 
     @property
     def output_names(self) -> list[str]:
-        """What a run measures: the objectives, then whatever else is constrained."""
-        return list(dict.fromkeys([o.name for o in self.objectives] + [c.name for c in self.limits]))
+        """What a run measures: the objectives that are no inputs, then all else that is limited."""
+        names = [o.name for o in self.objectives] + [limit.name for limit in self.limits]
+        return [name for name in dict.fromkeys(names) if name not in self.input_names]
 
     @property
     def initial_size(self) -> int:
         """How many designs need results before a method guides the search."""
-        return 2 * max(len(self.inputs) + 1, *(len(item.labels) for item in self.inputs))
+        categories = [item.levels for item in self.inputs if item.labels]
+        return 2 * max([len(self.inputs) + 1, *categories])
 
 
 def load(path: Path) -> Study:
@@ -124,13 +144,24 @@ def load(path: Path) -> Study:
         lines = io.StringIO(text.decode(path.read_bytes()), newline=None).readlines()
         return parse(tomllib.loads("".join(lines)))
     except tomllib.TOMLDecodeError as error:
-        place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
-        line = next(
-            line for line in reversed(lines[: int(place[1]) if place else None]) if line.strip()
-        )
-        raise UsageError(f"{path}: {error}:\n    {line.strip()[:200]}") from None
+        raise UsageError(f"{path}: {_syntax_message(str(error), lines)}") from None
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
+
+
+def _syntax_message(error: str, lines: list[str]) -> str:
+    """A syntax error with its line, and the name of a character there that only looks right."""
+    place = re.search(r"\(at line (\d+), column (\d+)\)$", error)
+    if place is None:
+        return f"{error}:\n    {''.join(lines).strip().splitlines()[-1].strip()[:200]}"
+    line = lines[int(place[1]) - 1]
+    message = f"{error}:\n    {line.strip()[:200]}"
+    odd = [c for c in line[int(place[2]) - 1 :].partition("#")[0] if not c.isascii()]
+    if odd:
+        name = unicodedata.name(odd[0], "unnamed character").lower()
+        advice = "Put a name with it in" if odd[0].isalpha() else "Retype it, with plain spaces and"
+        message += f'\nThis line has a {name} (U+{ord(odd[0]):04X}). {advice} straight "quotes".'
+    return message
 
 
 def parse(given: Mapping[str, Any]) -> Study:
@@ -146,10 +177,7 @@ def parse(given: Mapping[str, Any]) -> Study:
     file = schema.check(plain)
     method, alpha = file.method, file.alpha
     inputs = [_input(name, table, noises.get(name)) for name, table in file.inputs.items()]
-    objectives = [
-        Objective(name, table.goal, table.reference, table.max_sd, table.max_loss)
-        for name, table in file.objectives.items()
-    ]
+    objectives = [_objective(name, table) for name, table in file.objectives.items()]
     limits = [limit for entry in file.constraints.items() for limit in _limits(*entry)]
     if not 0.5 <= alpha <= 0.99:
         raise UsageError(f"alpha is a probability from 0.5 to 0.99, not {alpha:g}.")
@@ -158,19 +186,49 @@ def parse(given: Mapping[str, Any]) -> Study:
             f"{method} computes hypervolumes, so it takes at most {MOST_HYPERVOLUME_OBJECTIVES} "
             f"objectives, not {len(objectives)}. Use mars-nei or sparego."
         )
-    if (count := sum(len(item.labels) for item in inputs)) > MOST_CATEGORIES:
-        raise UsageError(f"A study takes at most {MOST_CATEGORIES} categories in all, not {count}.")
-    sums = [_sum(*entry, inputs) for entry in file.sums.items()]
-    parts = _parts([*file.objectives.items(), *file.constraints.items()])
-    study = Study(tuple(inputs), tuple(objectives), tuple(limits), method, alpha, tuple(sums), parts)
+    results = [*file.objectives.items(), *file.constraints.items()]
+    real = _said(results, "scatter")
+    study = Study(
+        tuple(inputs),
+        tuple(objectives),
+        tuple(limits),
+        method,
+        alpha,
+        sums=tuple(_sum(name, table, inputs) for name, table in file.sums.items()),
+        parts=frozenset(name for name, _ in results if real.get(name, True)),
+        logarithmic=_said(results, "scale"),
+        ranges=_said(results, "range"),
+        percentages=frozenset(name for name, _ in results if "%" in name),
+    )
+    check_labels(study)
+    _check_results(study)
     if method != "mars-nei" and not study.plain:
         raise UsageError(
-            f"{method} cannot be used: it takes no choices, steps, logarithmic scales or sums. "
-            "Use mars-nei."
+            f"{method} cannot be used: it takes no choices, steps, fixed inputs, logarithmic "
+            "scales or sums. Use mars-nei."
         )
-    if shared := [name for name in study.input_names if name in study.output_names]:
-        raise UsageError(f"'{shared[0]}' is both an input and a result. Limit inputs with bounds.")
     return study
+
+
+def check_labels(study: Study) -> None:
+    if (count := sum(len(item.labels) for item in study.inputs)) > MOST_CATEGORIES:
+        raise UsageError(f"A study takes at most {MOST_CATEGORIES} categories in all, not {count}.")
+
+
+def _check_results(study: Study) -> None:
+    for item in study.inputs:
+        if any(limit.name == item.name for limit in study.limits):
+            raise UsageError(f"'{item.name}' is both an input and a result. Limit it with bounds.")
+        is_objective = any(objective.name == item.name for objective in study.objectives)
+        if is_objective and (item.labels or item.levels == 1):
+            raise UsageError(f"'{item.name}' is a category or is fixed, so it is no objective.")
+    if not study.output_names:
+        raise UsageError("Every objective is an input. Add a result that the runs measure.")
+    if all(item.levels == 1 for item in study.inputs):
+        raise UsageError("Every input is fixed, so there is nothing to choose.")
+    for name, ends in study.ranges.items():
+        if len(ends) != 2 or not ends[0] < ends[1]:
+            raise UsageError(f"'{name}' needs range = [lowest, highest], such as [0, inf].")
 
 
 def check_size(designs: int, runs: int) -> None:
@@ -184,6 +242,8 @@ def check_size(designs: int, runs: int) -> None:
 def _input(name: str, table: schema.InputTable, distribution: Any) -> Input:
     where, log = f"inputs.{name}", table.scale
     item = _ranged(name, table) if table.choices is None else _listed(name, table, table.choices)
+    if table.withdrawn and not item.labels:
+        raise UsageError(f"{where} is no category, so it needs no withdrawn. All its runs count.")
     widths = table.model_dump(include={"sd", "tolerance"}, exclude_none=True)
     if item.labels and (log or distribution or any(widths.values())):
         raise UsageError(f"{where} is a category, so it takes neither noise nor a scale.")
@@ -192,18 +252,40 @@ def _input(name: str, table: schema.InputTable, distribution: Any) -> Input:
     if len(widths) + (distribution is not None) > 1:
         raise UsageError(f"{where} has both sd and tolerance, or noise given twice. Give one.")
     for key, width in widths.items():
-        if not 0 <= width <= item.high - item.low:
+        if not 0 <= width <= (item.high - item.low or math.inf):
             raise UsageError(
                 f"{where}.{key} must lie between 0 and the input's range, not {width:g}."
             )
+    if table.fixed is not None:
+        item = _held(item, table.fixed)
     return replace(item, distribution=distribution, log=log, **widths)
+
+
+def _held(item: Input, value: Any) -> Input:
+    """The input with one value as its only choice."""
+    where = f"inputs.{item.name}.fixed"
+    if item.labels:
+        if value not in item.labels:
+            raise UsageError(f"In {where}: {unknown('choice', value, map(str, item.labels))}")
+        others = [label for label in item.labels if label != value]
+        return Input(item.name, 0, 0, choices=(0,), labels=(value, *others))
+    if not _is_number(value) or not item.low <= value <= item.high:
+        raise UsageError(f"{where} must be a number within the input's range, not {value!r}.")
+    return Input(item.name, value, value, choices=(value,))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)
 
 
 def _ranged(name: str, table: schema.InputTable) -> Input:
     where, step = f"inputs.{name}", table.step
-    if len(table.bounds) != 2:
+    bounds = [table.fixed] * 2 if _is_number(table.fixed) and not table.bounds else table.bounds
+    if len(bounds) != 2:
         raise UsageError(f"{where} needs bounds = [lowest, highest], or choices = [...].")
-    low, high = table.bounds
+    low, high = bounds
+    if low == high:
+        return Input(name, low, high, choices=(low,))
     if not 1e-11 * max(abs(low), abs(high)) < high - low < math.inf:
         raise UsageError(
             f"{where}.bounds must rise from lowest to highest, not be [{low:g}, {high:g}]."
@@ -217,17 +299,24 @@ def _listed(name: str, table: schema.InputTable, choices: list[Any]) -> Input:
     where = f"inputs.{name}"
     if table.model_fields_set & {"bounds", "step"}:
         raise UsageError(f"{where} has choices, so it takes neither bounds nor a step.")
-    words = [" ".join(str(choice).split()) for choice in choices]
-    if len(words) < 2 or len(set(words)) < len(words) or not all(words):
+    labels = (*choices, *table.withdrawn)
+    words = [" ".join(str(label).split()) for label in labels]
+    if not choices or len(set(words)) < len(words) or not all(words):
         raise UsageError(f'{where}.choices must list two or more different ones, such as ["A", "B"].')
     if any(isinstance(choice, str | bool) for choice in choices):
-        return Input(name, 0, len(words) - 1, choices=tuple(range(len(words))), labels=tuple(choices))
+        return Input(name, 0, len(choices) - 1, choices=tuple(range(len(choices))), labels=labels)
     for choice in choices:
-        if not (isinstance(choice, Real) and math.isfinite(choice)):
+        if not _is_number(choice):
             raise UsageError(f"{where}.choices must be a finite number, not {choice!r}.")
-    if len(numbers := sorted(set(map(float, choices)))) < 2:
-        raise UsageError(f"{where}.choices must list two or more different numbers.")
+    numbers = sorted(set(map(float, choices)))
     return Input(name, numbers[0], numbers[-1], choices=tuple(numbers))
+
+
+def _objective(name: str, table: schema.ObjectiveTable) -> Objective:
+    if (table.goal == "match") != (table.target is not None):
+        raise UsageError(f'objectives.{name} needs both goal = "match" and a target, or neither.')
+    maximise = table.goal == "maximise"
+    return Objective(name, maximise, table.reference, table.max_sd, table.max_loss, table.target)
 
 
 def _sum(name: str, table: schema.SumTable, inputs: list[Input]) -> Sum:
@@ -255,17 +344,19 @@ def _sum(name: str, table: schema.SumTable, inputs: list[Input]) -> Sum:
     return Sum(name, members, tuple(weights), low, high)
 
 
-def _parts(results: list[tuple[str, Any]]) -> frozenset[str]:
-    """The names of the results whose scatter is real. It is, unless the study says otherwise."""
-    said = {(name, table.scatter) for name, table in results if table.scatter is not None}
-    for name, real in said:
-        if (name, not real) in said:
-            raise UsageError(f"'{name}' has one scatter as an objective and another as a constraint.")
-    return frozenset(name for name, _ in results if (name, False) not in said)
+def _said(results: list[tuple[str, Any]], key: str) -> dict[str, Any]:
+    """A key's value for each result that has it, as an objective or as a constraint."""
+    said: dict[str, Any] = {}
+    for name, table in results:
+        value = getattr(table, key)
+        if value is not None and said.setdefault(name, value) != value:
+            raise UsageError(f"'{name}' has one {key} as an objective and another as a constraint.")
+    return said
 
 
 def _limits(name: str, table: schema.ConstraintTable) -> list[Limit]:
     sides = [Limit(name, 1.0, table.min), Limit(name, -1.0, table.max)]
-    if table.min >= table.max or not (sides := [side for side in sides if math.isfinite(side.level)]):
+    sides = [side for side in sides if math.isfinite(side.level)]
+    if table.min >= table.max or not sides:
         raise UsageError(f"constraints.{name} needs min, max, or a min below a max.")
     return sides

@@ -13,10 +13,11 @@ from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.methods.method import Method, Value
 from reprolib.numerics.sampling import sobol
-from reprolib.study import mars
+from reprolib.study import apart, mars
 from reprolib.study.failures import Failures
 from reprolib.study.mars import MOST_PENDING, SAME
 from reprolib.study.model import Model, learn_failures, outline
+from reprolib.study.notes import about_model
 from reprolib.study.runs import Runs, distinct
 from reprolib.study.spec import MOST_DESIGNS
 from reprolib.study.suspects import screened
@@ -28,8 +29,9 @@ _REPEATS = "Too few untried designs are left, so some of these are repeats."
 def suggest(runs: Runs, count: int, seed: int, *, attended: bool = True) -> tuple[Array, list[str]]:
     """`count` new designs in the inputs' own units, and notes. r-DEMO may have fewer to give.
 
-    attended: whether a person reads the notes. If not, no time is spent on them, and a suspect
-        result is checked by running its design again.
+    A surprisingly good run is repeated first.
+    attended: whether a person reads the notes. If not, no time is spent on them, and every
+        suspect result is checked by a repeat.
     """
     study = runs.study
     if count > MOST_DESIGNS:
@@ -38,20 +40,23 @@ def suggest(runs: Runs, count: int, seed: int, *, attended: bool = True) -> tupl
     if is_guided(runs):
         if count > LARGEST_BATCH and study.method != "rdemo":
             raise UsageError(f"{study.method} suggests at most {LARGEST_BATCH} designs at a time.")
-        # r-DEMO needs no model, and is replayed from its start: what it was told once must stay.
-        model = Model(runs, seed) if study.method == "rdemo" else screened(runs, seed)
-        notes = []
-        if attended:
-            checked = screened(runs, seed) if study.method == "rdemo" else model
-            notes = checked.runs.notes() + checked.notes()
-        elif (row := _unrepeated(model.runs)) is not None:
-            return runs.X[[row]], notes
-        U = _guided(model, count, notes)
+        model = screened(runs, seed) if attended or study.method != "rdemo" else Model(runs, seed)
+        notes = model.runs.notes() + about_model(model) if attended else []
+        repeats = _to_repeat(model.runs, attended)[:count]
+        if len(repeats) == count:
+            return repeats, notes
+        if len(repeats):
+            waiting = runs.with_pending(repeats)
+            rest, _ = suggest(waiting, count - len(repeats), seed, attended=attended)
+            return np.vstack([repeats, rest]), notes
+        # r-DEMO is replayed from its start, so it must be told again what it was told once.
+        U = _guided(Model(runs, seed) if study.method == "rdemo" else model, count, notes)
     else:
-        start = f"{study.method} starts at {study.initial_size} designs with results"
+        need = f"{study.initial_size} designs have results"
         if runs.designs >= study.initial_size and runs.unmeasured:
-            start = f"'{runs.unmeasured[0]}' needs results at two designs or more"
-        notes = [*(runs.notes() if attended else []), f"Space-filling designs: {start}."]
+            need = f"'{runs.unmeasured[0]}' has results at two designs"
+        notes = runs.notes() if attended else []
+        notes.append(f"Designs are spread evenly over the bounds until {need}.")
         U = _space_filling(runs, runs.U, count, seed, learn_failures(runs))
     X = runs.space.rounded(runs.space.from_unit(U))
     new = distinct(np.vstack([runs.X, X]))[0][len(distinct(runs.X)[0]) :]
@@ -60,20 +65,20 @@ def suggest(runs: Runs, count: int, seed: int, *, attended: bool = True) -> tupl
     if not runs.pending.any():
         return X, [*notes, _REPEATS]
     # A list of every candidate leaves nothing new, and an untried one teaches more than a repeat.
-    waiting = np.pad(new, [(0, 0), (0, len(study.output_names))], constant_values=np.nan)
-    finished = Runs.of(study, np.vstack([runs.table[~runs.pending], waiting]))
+    finished = Runs.of(study, runs.table[~runs.pending]).with_pending(new)
     more, remarks = suggest(finished, len(X) - len(new), seed, attended=attended)
     notes.append("No other design is left, so those that are listed as pending count as untried.")
     return np.vstack([new, more]), notes + [note for note in remarks if note == _REPEATS]
 
 
-def _unrepeated(runs: Runs) -> int | None:
-    """A run with a suspect result, whose design is allowed and has been run only once."""
-    for run, _, _ in runs.suspects:
-        design, allowed = runs.X[run], runs.space.from_unit(runs.U[[run]])[0]
-        if np.equal(runs.X, design).all(axis=1).sum() == 1 and np.allclose(allowed, design, 1e-9, 0):
-            return run
-    return None
+def _to_repeat(runs: Runs, attended: bool) -> Array:
+    """The designs of doubtful results that are allowed, and that nobody has begun to repeat."""
+    doubtful = runs.unconfirmed if attended else runs.suspects
+    rows = [suspect.run for suspect in doubtful if len(runs.repeats(suspect.run)) == 0]
+    allowed, alike = runs.space.nearest(runs.X[rows])
+    # A repeat must keep every digit of its design, to be known as one.
+    exact = np.equal(allowed, runs.X[rows]).all(axis=1, keepdims=True)
+    return distinct(np.where(exact, allowed, runs.space.rounded(allowed))[alike])[0]
 
 
 def is_guided(runs: Runs) -> bool:
@@ -85,15 +90,24 @@ def is_guided(runs: Runs) -> bool:
 
 
 def _guided(model: Model, count: int, notes: list[str]) -> Array:
-    runs, method, failures = model.runs, model.study.method, model.failures
+    method = model.study.method
     if not model.feasible.any():
         notes.append("These designs are the likeliest to meet the constraints.")
         return _likeliest_feasible(model, count)
+    if method == "rmobo-ehvi":
+        return apart.call(_searched, model, count)
+    if method == "rdemo" and model.objectives[0].name not in model.flat:
+        return _replay_rdemo(model, count, notes)
+    return _searched(model, count)
+
+
+def _searched(model: Model, count: int) -> Array:
+    """The method's proposals that are new and worth trying, and evenly spread ones for the rest."""
+    runs, failures = model.runs, model.failures
     taken = runs.U
-    if not model.constant.all():
-        if method == "rdemo":
-            return _replay_rdemo(model, count, notes)
-        proposals = mars.proposals(model) if method == "mars-nei" else _proposals(model, count)
+    if model.objectives[0].name not in model.flat:
+        is_mars = model.study.method == "mars-nei"
+        proposals = mars.proposals(model) if is_mars else _proposals(model, count)
         for design in islice(proposals, 2 * count + 3):
             points = runs.space.features(runs.space.from_unit(design[None]))
             if _is_new(design, taken) and (failures is None or failures.worth_trying(points)[0]):
@@ -111,7 +125,7 @@ def _is_new(design: Array, taken: Array) -> bool:
 def _space_filling(
     runs: Runs, taken: Array, count: int, seed: int, failures: Failures | None
 ) -> Array:
-    """The seed's Sobol sequence from the place that the runs have reached, less what is ruled out.
+    """Evenly spread designs: the next points of the seed's Sobol sequence that are new and safe.
 
     Sums bend that sequence out of shape, so with them each design is the farthest from those before.
     """
@@ -121,13 +135,15 @@ def _space_filling(
     pool[:, space.summed] **= 1 + np.arange(len(pool))[:, None] % 4
     X = space.from_unit(pool)
     pool, points = space.to_unit(X), space.features(X)
-    costs = KDTree(taken).query_ball_point(pool, 2 * SAME, p=np.inf, return_length=True) * 1.0
+    # A candidate costs 1 for each time that it has been taken, and less if it is likely to fail.
+    costs = KDTree(taken).query_ball_point(pool, 2 * SAME, p=np.inf, return_length=True).astype(float)
     if failures is not None:
-        costs += 0.5 * ~failures.worth_trying(points)
+        costs[~failures.worth_trying(points)] += 0.5
     gaps = KDTree(space.features(space.from_unit(taken))).query(points)[0].clip(0, 10)
     chosen = []
     for _ in range(count):
-        chosen.append(best := (costs - 0.04 * gaps * bool(space.sums)).argmin())
+        best = (costs - 0.04 * gaps if space.sums else costs).argmin()
+        chosen.append(best)
         costs += np.abs(pool - pool[best]).max(axis=1) <= (SAME if space.levels.any() else 0)
         gaps = np.minimum(gaps, np.linalg.norm(points - points[best], axis=1))
     return pool[chosen]
@@ -142,10 +158,11 @@ def _likeliest_feasible(model: Model, count: int) -> Array:
     taken, space = model.runs.U, model.space
     pool = sobol(2048, len(space.inputs), np.random.default_rng([model.seed, len(taken)]))
     X = space.from_unit(1.1 * pool - 0.05)
-    pool, points, chances = space.to_unit(X), space.features(X), np.zeros(len(X))
-    for name, zero, unit in model.outputs[len(model.varying) :]:
-        mean, sd = model.fits[name].best.predict(points)
-        chances += log_ndtr(np.sign(unit) * (mean - zero) / sd)
+    pool, points = space.to_unit(X), space.features(X)
+    chances = np.zeros(len(X))
+    for slack in model.slacks:
+        mean, sd = model.fits[slack.name].best.predict(points)
+        chances += log_ndtr(np.sign(slack.unit) * (mean - slack.zero) / sd)
     hopeful = np.ones(len(X), bool) if model.failures is None else model.failures.worth_trying(points)
     for _ in range(count):
         gaps = KDTree(taken).query(pool, p=np.inf)[0]
@@ -157,7 +174,8 @@ def _likeliest_feasible(model: Model, count: int) -> Array:
 
 def _create(model: Model) -> Method:
     """RMOBO-IU, VRBO or sParEGO, told the standardised runs."""
-    name, problem, runs, rows = model.study.method, model.problem, model.runs, model.fitted
+    name, problem, runs = model.study.method, model.problem, model.runs
+    rows = model.fitted
     settings: dict[str, Value] = {}
     if name == "rmobo-ehvi":
         # It does not learn the noise of measurements, and a lab cannot work outside its bounds.
@@ -171,12 +189,15 @@ def _create(model: Model) -> Method:
         # It sees noise only through a design's neighbours, so they reach two deviations out.
         deviations = problem.noise.sample(256, 0).std(axis=0) / problem.span
         delta = float(np.clip(2 * np.sqrt((deviations**2).mean()), 0.02, 0.5))
-        settings, rows = {"confidence": model.study.alpha, "delta": delta}, np.arange(len(model.X))
+        settings = {"confidence": model.study.alpha, "delta": delta}
+        rows = np.arange(len(model.X))
         # The authors' code measures distance in the inputs' own units, which a user may change.
         settings |= {"form": "text", "search": "thorough", "independent": 0.5}
     # These methods need every result of a run, so the GPs fill the gaps, and failure is the worst.
     X = model.X[rows]
-    gains = np.where(np.isnan(model.gains[rows]), model.expected(X), model.gains[rows])
+    gains = np.where(
+        np.isnan(model.gains[rows]), model.gains_of(model.expected(X)), model.gains[rows]
+    )
     if model.failures is not None:
         failed = distinct(runs.X[runs.failed])[0][-MOST_PENDING:]
         failed = failed[~model.failures.worth_trying(model.space.features(failed))]
@@ -198,25 +219,29 @@ def _proposals(model: Model, count: int) -> Iterator[Array]:
         waiting &= runs.pending
     search.pending = runs.U[waiting][-MOST_PENDING:].clip(0, 1) * span
     while len(batch := search.ask(max(count, 1))):
-        search.pending, count = np.vstack([search.pending, batch]), count - len(batch)
+        search.pending = np.vstack([search.pending, batch])
+        count -= len(batch)
         yield from np.clip(batch / span, 0, 1)
 
 
 def _replay_rdemo(model: Model, count: int, notes: list[str]) -> Array:
     """Run r-DEMO from its start, answering from the runs, until it asks for something new."""
     runs, problem, size = model.runs, model.outline, model.study.initial_size
-    bounds = ",".join(map(str, model.max_loss))
+    objectives = model.study.objectives
+    bounds = ",".join(str(model.max_loss(objective)) for objective in objectives)
     search = methods.create(
         "rdemo", problem, seed=model.seed, form="text", absolute=True, eta_each=bounds, clip=True
     )
     whole = np.isfinite(runs.values).all(axis=1)
-    known, Y = np.vstack([runs.U[whole], runs.U[~whole]]), runs.values[whole]
+    known = np.vstack([runs.U[whole], runs.U[~whole]])
+    Y = problem.sign * np.column_stack([o.merit(runs.column(o.name)[whole]) for o in objectives])
     search.tell(known[:size] * problem.span, Y[:size])
     for _ in range(2 * len(known)):
         plan = search.ask()
         # The first match, unlike the nearest, stays the same when more runs are added.
         matches = cdist(plan / problem.span, known, "chebyshev") <= SAME
-        rows, new = matches.argmax(axis=1), plan[~matches.any(axis=1)] / problem.span
+        rows = matches.argmax(axis=1)
+        new = plan[~matches.any(axis=1)] / problem.span
         if len(new):
             chosen = new[:1]
             for design in new:
@@ -229,5 +254,5 @@ def _replay_rdemo(model: Model, count: int, notes: list[str]) -> Array:
         search.pending = np.vstack([search.pending, plan[~answered]])
         if answered.any():
             search.tell(plan[answered], Y[rows[answered]])
-    notes.append("r-DEMO has converged, so these are space-filling designs.")
+    notes.append("r-DEMO has converged, so these designs are spread evenly.")
     return _space_filling(runs, runs.U, count, model.seed, model.failures)

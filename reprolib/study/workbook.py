@@ -15,6 +15,8 @@ _UNREADABLE = "this is a workbook that cannot be read. Save it as .xlsx or CSV."
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
 # What a number format prints as it stands, or leaves room for.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+# A program that cannot calculate stores 0 for each formula, and asks the spreadsheet to do it.
+_UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _WIDEST_MERGE = 200
 
 
@@ -33,15 +35,23 @@ def sheets(content: bytes) -> list[tuple[str, bool, Iterator[list[str]]]]:
             openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=saved).worksheets
             for saved in (True, False)
         )
-    pairs = zip(values, formulas, strict=True)
-    return [(one.title, one.sheet_state != "visible", _records(one, twin)) for one, twin in pairs]
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+    if not values:
+        raise UsageError(
+            "no sheet of this workbook can be read, as happens with Strict Open XML. Save it as "
+            '"Excel Workbook (.xlsx)" or as CSV.'
+        )
+    calculated = not any(map(_UNCALCULATED.search, books))
+    return [
+        (sheet.title, sheet.sheet_state != "visible", _records(sheet, twin, calculated))
+        for sheet, twin in zip(values, formulas, strict=True)
+    ]
 
 
 @contextmanager
 def _reading(message: str) -> Iterator[None]:
-    """Turn any error into a `UsageError` with this message, since openpyxl can raise anything on a
-    damaged file.
-    """
+    """Turn any error into a `UsageError`, since openpyxl can raise anything on a damaged file."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -49,7 +59,7 @@ def _reading(message: str) -> Iterator[None]:
         raise UsageError(message) from None
 
 
-def _records(sheet: Any, formulas: Any) -> Iterator[list[str]]:
+def _records(sheet: Any, formulas: Any, calculated: bool) -> Iterator[list[str]]:
     damaged = f"the sheet '{sheet.title}' is damaged. Save it again."
     with _reading(damaged):
         merges = _merges(sheet)
@@ -62,7 +72,8 @@ def _records(sheet: Any, formulas: Any) -> Iterator[list[str]]:
         with _reading(damaged):
             if (found := next(rows, None)) is None:
                 return
-            row, record = found[0], list(map(_shown, *found[1]))
+            row, twins = found
+            record = [_shown(cell, formula, calculated) for cell, formula in zip(*twins, strict=True)]
         spans = [span for span in spans if span.max_row >= row]
         spans += [
             span for span in merges.get(row, []) if any(record[span.min_col - 1 : span.min_col])
@@ -70,7 +81,9 @@ def _records(sheet: Any, formulas: Any) -> Iterator[list[str]]:
         for span in spans:
             end = min(span.max_col, span.min_col + _WIDEST_MERGE)
             record += [""] * (end - len(record))
-            for column in range(span.min_col - 1 + (row == span.min_row), end):
+            # The first cell of a merged range holds its value.
+            start = span.min_col if row == span.min_row else span.min_col - 1
+            for column in range(start, end):
                 record[column] = Blank(f"{span} is merged. Unmerge it, and fill in each of its cells")
         yield record
 
@@ -87,13 +100,14 @@ def _merges(sheet: Any) -> dict[int, list[Any]]:
     return merges
 
 
-def _shown(cell: Any, formula: Any) -> str:
+def _shown(cell: Any, formula: Any, calculated: bool) -> str:
     """A cell's value. One that is shown in per cent reads as it would in the sheet's CSV."""
+    is_unsaved = cell.value is None or (cell.value == 0 and not calculated)
     # A formula that gave empty text has no value either, but it has the type of text.
-    if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
+    if formula.data_type == "f" and is_unsaved and cell.data_type == "n":
         return Blank(
             f"the formula in {formula.coordinate} has no saved value. Open the workbook in a "
-            "spreadsheet and save it, or type the value",
+            "spreadsheet, recalculate and save it, or type the value",
             formula=True,
         )
     if type(cell.value) in (int, float) and "%" in (form := cell.number_format or ""):

@@ -1,0 +1,39 @@
+"""A second process for what loads TensorFlow, which can crash a user's torch if they share one."""
+
+import os
+import signal
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from functools import cache
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from reprolib.frameworks import needs
+from reprolib.trials.processes import die_with_parent
+
+_IDLE_SECONDS = 300
+
+
+def call(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in that process. It stays for a while, so that TensorFlow loads only once."""
+    needs("tensorflow")
+    try:
+        return _executor().submit(function, *arguments).result()
+    except BrokenExecutor:
+        _executor.cache_clear()
+        raise
+
+
+@cache
+def _executor() -> Any:
+    # Unlike multiprocessing, loky does not run the user's script again in the new process.
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),))
+
+
+def _start(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    die_with_parent(parent)
+    threadpool_limits(1)
