@@ -55,7 +55,7 @@ def test_the_example_gives_one_answer_in_any_process_and_is_left_alone(cli, comm
     before = [path.read_bytes() for path in EXAMPLE]
     result = cli("suggest", *EXAMPLE, "--count", 2)
     assert result.returncode == 0, result.stderr
-    assert "Inferred reference point: energy =" in result.stderr
+    assert "'energy' above" in result.stderr
     files = {"study": before[0].decode(), "runs": pd.read_csv(EXAMPLE[1])}
     again = command("suggest", "--count", "2", **files)[0]
     assert pd.read_csv(io.StringIO(result.stdout)).equals(again)
@@ -111,8 +111,10 @@ def test_with_no_runs_the_design_fills_the_space_and_follows_the_seed(command, t
 
 @pytest.mark.parametrize("method", [*METHODS, "rdemo"])
 def test_pending_designs_are_not_suggested_again(command, method):
-    first, _ = command("suggest", "--count", "2", study=unconstrained(method))
-    runs = pd.concat([RUNS, first])
+    # The one run on the narrow peak would be repeated first.
+    runs = RUNS.assign(strength=RUNS["strength"].where(RUNS["strength"] < 45))
+    first, _ = command("suggest", "--count", "2", study=unconstrained(method), runs=runs)
+    runs = pd.concat([runs, first])
     second, notes = command("suggest", "--count", "2", study=unconstrained(method), runs=runs)
     U = (pd.concat([first, second]).to_numpy() - LOW) / SPAN
     assert "rows 12, 34, 35, 36" in notes
@@ -131,7 +133,7 @@ def test_repeats_a_constant_objective_and_huge_inputs_together(command, method):
     assert table["temperature"].between(1e9 + 140, 1e9 + 220).all()
     if method in ("mars-nei", "rdemo"):
         table, _ = command("recommend", study=study, runs=runs)
-        assert np.isfinite(table.to_numpy()).all()
+        assert np.isfinite(table.drop(columns="note", errors="ignore").to_numpy()).all()
         assert (table["energy_mean"] == 2.5).all()
 
 
@@ -145,7 +147,7 @@ def test_units_do_not_change_a_suggestion(command):
 def test_with_no_feasible_run_it_looks_for_one(command):
     study, runs = STUDY.replace("max = 4", "max = 2.1"), RUNS[RUNS["porosity"] > 2.1]
     table, notes = command("suggest", "--count", "3", study=study, runs=runs)
-    assert "No run is feasible yet" in notes
+    assert "No run meets all the constraints yet" in notes
     assert (cure(table.to_numpy())[:, 2] <= 2.1).sum() >= 2
     table, notes = command("recommend", study=STUDY.replace("max = 4", "max = 0"))
     assert "comes closest" in notes

@@ -286,7 +286,7 @@ def test_categories_are_read_and_written_by_label(read):
     text = sheet.write(["mode", "température", "hold_time"], [["=x", 1.0, 2.0], ["MEAN", 3.0, 4.0]])
     assert [row[2] for row in read(text + "none,5,0\n", study).values] == [2, 1, 0]
     with pytest.raises(UsageError, match=r"row 4, column 'mode'.*Write one of none, Mean, =x"):
-        read(text + "other,5,0\n", study)
+        read(text + "nome,5,0\n", study)
 
 
 def test_a_workbook_reads_as_its_sheet_looks(read):

@@ -25,8 +25,10 @@ MIXTURE = {"mix": {"inputs": ["a", "b", "c"], "equals": 100}}
 
 
 def recommend(runs, bounds, objectives, **options):
+    """The model's own choice, without the designs that are shown beside it, and the notes."""
     result = reprolib.optimise(print, bounds, objectives, runs=runs, budget=0, **options)
-    return result.designs, "\n".join(result.notes)
+    designs = result.designs
+    return designs[designs["note"] == ""] if "note" in designs else designs, "\n".join(result.notes)
 
 
 def bowl(count=32):
@@ -63,7 +65,9 @@ def test_scatter_counts_unless_it_is_called_measurement_error():
         truth = stats.norm(45 - 30 * (designs["x"].item() - 0.5) ** 2, 5)
         shares[scatter] = truth.sf(designs["y_assured"].item())
         assert "at 8 designs" in notes
-        assert float(re.search(r"repeats: sd (\d(\.\d)?)", notes)[1]) == pytest.approx(5, abs=0.6)
+        assert float(re.search(r"Repeats scatter by about (\d(\.\d)?)", notes)[1]) == pytest.approx(
+            5, abs=0.6
+        )
         assert ("left out as measurement error" in notes) == (scatter == "measurement")
     assert shares["parts"] == pytest.approx(0.9, abs=0.06)
     assert shares["measurement"] < 0.7
@@ -72,8 +76,8 @@ def test_scatter_counts_unless_it_is_called_measurement_error():
 def test_a_model_that_predicts_nothing_says_so():
     runs = bowl().assign(luck=np.random.default_rng(0).normal(size=32))
     _, notes = recommend(runs, SQUARE, {"loss": "minimise", "luck": "maximise"}, noise=NOISE)
-    assert "'luck' predicts no better than the mean" in notes
-    assert "'loss' predicts no better" not in notes
+    assert "do not yet show how 'luck' depends" in notes
+    assert "show how 'loss' depends" not in notes
 
 
 def test_pure_noise_assures_no_more_than_the_runs_do():
@@ -94,8 +98,9 @@ def test_scatter_is_allowed_for_where_it_is_larger():
 @pytest.mark.parametrize("method", ["mars-nei", "vrbo"])
 def test_nothing_is_assured_of_parts_beyond_the_bounds(method):
     runs, noise = pd.DataFrame({"x": np.linspace(0, 1, 20)}).eval("y = x**0.5"), stats.norm(0, 0.03)
-    designs, _ = recommend(runs, {"x": (0, 1)}, {"y": "minimise"}, noise=[noise], method=method)
-    x, assured = designs[["x", "y_assured"]].iloc[0]
+    runs["x"] += 1
+    designs, _ = recommend(runs, {"x": (1, 2)}, {"y": "minimise"}, noise=[noise], method=method)
+    x, assured = designs[["x", "y_assured"]].iloc[0] - [1, 0]
     assert 0.87 < noise.cdf(assured**2 - x) - noise.cdf(-x) < 0.97
 
 
@@ -104,8 +109,9 @@ def test_how_far_the_bounds_vouch():
     for allowed in [{"choices": [1, 2]}, (1, 2)]:
         assert recommend(runs, {"x": allowed}, goal, noise=[0.1])[0]["x"].item() == 2
     designs, notes = recommend(runs, {"x": (1, 3)}, goal, noise=[1.5])
-    assert designs["y_assured"].isna().all()
-    assert "Widen the bounds" in notes
+    x, assured = designs[["x", "y_assured"]].iloc[0]
+    assert 0.88 < stats.uniform(x - 1.5, 3).sf(assured) < 0.97
+    assert "The noise on 'x' is wide" in notes
     hopeless = {"noise": [0.1], "constraints": {"y": (9, None)}}
     assert 2 < recommend(runs, {"x": (1, 3)}, goal, **hopeless)[0]["y_assured"].item() < 3
 
@@ -155,8 +161,10 @@ def test_the_search_and_the_recommendation_keep_away_from_failures(method):
     assert result.runs["f1"][15:].isna().mean() < 0.4
     assert (result.designs["a"] + result.designs["b"]).max() < 1.2
     assert result.designs["feasible"].between(0.85, 1).all()
-    again, _ = recommend(result.runs, SQUARE, goals, noise=NOISE, method=method)
-    assert again.equals(result.designs)
+    again = reprolib.optimise(
+        print, SQUARE, goals, noise=NOISE, method=method, runs=result.runs, budget=0
+    )
+    assert again.designs.equals(result.designs)
 
 
 def test_an_empty_result_is_pending_and_not_a_failure():
@@ -213,7 +221,7 @@ def test_a_narrow_peak_is_run_again_and_then_believed():
 
     runs = pd.DataFrame({"x": np.linspace(0, 1, 21)}).assign(y=lambda runs: peak([runs["x"]]))
     designs, notes = recommend(runs, {"x": (0, 1)}, {"y": "maximise"})
-    assert ("suspect" in notes, designs["x"].item()) == (True, pytest.approx(0.52, abs=0.03))
+    assert ("unconfirmed" in notes, designs["x"].item()) == (True, pytest.approx(0.52, abs=0.03))
     result = reprolib.optimise(peak, {"x": (0, 1)}, {"y": "maximise"}, runs=runs, budget=1)
     assert result.runs["x"].iloc[-1] == 0.8
     assert result.designs[["x", "y_mean"]].iloc[0].tolist() == pytest.approx([0.8, 5.68], rel=0.02)
@@ -235,9 +243,10 @@ def test_the_first_runs_of_a_search_that_has_closed_in_are_not_wild():
 def test_each_result_is_learnt_from_every_row_that_has_it(method):
     runs = bowl().assign(cost=lambda runs: (runs["a"] + runs["b"])[:4])
     goals = {"loss": "minimise", "cost": "minimise"}
+    bounds = dict.fromkeys("ab", (1e-9, 1))
     options = {"noise": NOISE, "runs": runs, "method": method, "budget": 1}
     result = reprolib.optimise(
-        lambda x: (1 + ((x - [0.3, 0.6]) ** 2).sum(), None), SQUARE, goals, **options
+        lambda x: (1 + ((x - [0.3, 0.6]) ** 2).sum(), None), bounds, goals, **options
     )
     assert any("'loss', from 33 designs" in note for note in result.notes)
     assert any("'cost', from 4 designs" in note for note in result.notes)
@@ -267,7 +276,7 @@ def test_categories_steps_and_logarithms_are_searched():
 def test_a_small_space_is_used_up_before_any_repeat():
     study = study_of({"n": {"choices": [1, 2, 5, 1000]}, "c": {"choices": ["A", "B"]}})
     X = suggest(Runs.of(study, []), 6, 0)[0]
-    runs = Runs.of(study, np.column_stack([X, np.log(X[:, 0]) + X[:, 1]]))
+    runs = Runs.of(study, np.column_stack([X, np.log(X[:, 0].clip(0, 9)) + X[:, 1]]))
     more, notes = suggest(runs, 3, 0)
     assert len(np.unique(np.vstack([X, more[:2]]), axis=0)) == 8
     assert "repeats" in notes[-1]
