@@ -114,7 +114,7 @@ def study(name: str, count: int, noisy: bool, seed: int, chosen: bool = False) -
         seed=seed if chosen else 0,
         budget=count if chosen else 0,
         runs=None if chosen else runs,
-    ).designs
+    ).designs.dropna(subset="f1_assured")
     costs, feasible = _truth(name, designs[inputs].to_numpy(), 2048)
     held = (costs <= designs[["f1_assured", "f2_assured"]].to_numpy()[:, None]).all(axis=2)
     reference, best = _yardstick(name)

@@ -67,6 +67,39 @@ def promises() -> Iterator[Measurement]:
         yield Measurement(kind, means.mean(), "", 0.87, 0.97, detail)
 
 
+def feasibility() -> Iterator[Measurement]:
+    """Whether the printed `feasible` is true, where a constraint holds the best design back."""
+    for kind in ("a constraint", "runs that fail"):
+        rows = []
+        for (place, name), count, seed in product(enumerate(FUNCTIONS), COUNTS, range(SEEDS)):
+            rng = np.random.default_rng([seed, count, place])
+            rows.append(feasible(*FUNCTIONS[name], count, kind == "runs that fail", rng))
+        printed, true = np.transpose(rows)
+        error = stats.sem(true - printed)
+        detail = f"± {error:.3f}; printed {printed.mean():.3f}, too high in {sum(printed > true)}"
+        yield Measurement(kind, true.mean(), "", printed.mean(), detail=f"{detail} of {len(rows)}")
+
+
+def feasible(
+    function: Function, dimension: int, count: int, fails: bool, rng: np.random.Generator
+) -> tuple[float, float]:
+    """The first design's printed and true feasibility, if the second cost must stay below its median.
+
+    fails: whether a run above that level fails, and so gives no result at all.
+    """
+    X = sobol(count, dimension, rng)
+    costs = _costs(function, X)
+    limit = np.median(costs[:, 1])
+    scatter = _SCATTER * costs.std(axis=0)
+    costs += scatter * rng.standard_normal(costs.shape)
+    if fails:
+        chosen, designs, _ = _recommend(X, np.where(costs[:, 1:] > limit, np.inf, costs[:, :1]))
+    else:
+        chosen, designs, _ = _recommend(X, costs, constraints={"f2": (None, limit)})
+    second = _costs(function, _copies(chosen[:1]))[..., 1]
+    return designs["feasible"].iloc[0], stats.norm.cdf(limit, second, scatter[1]).mean()
+
+
 def study(kind: str, function: Function, dimension: int, count: int, seed: list[int]) -> float:
     """The share of promises that hold, after `count` space-filling runs. NaN if none is made."""
     rng = np.random.default_rng(seed)
@@ -81,18 +114,30 @@ def _copies(X: Array) -> Array:
     return X[:, None] + INPUT_SD * sobol_normal(_COPIES, X.shape[1], 0)
 
 
-def _recommend(X: Array, Y: Array, **options: Any) -> tuple[Array, pd.DataFrame, str]:
-    """The recommended inputs, their table and the notes, under the library's defaults."""
-    (d, m), noise = (X.shape[1], Y.shape[1]), stats.norm(0, INPUT_SD)
-    names = [f"x{i + 1}" for i in range(d)] + [f"f{i + 1}" for i in range(m)]
-    options |= {"runs": pd.DataFrame(np.hstack([X, Y]), columns=names), "noise": [noise] * d}
-    result = optimise(print, [(0, 1)] * d, ["minimise"] * m, budget=0, alpha=ALPHA, **options)
-    return result.designs[names[:d]].to_numpy(), result.designs, " ".join(result.notes)
+def _recommend(X: Array, Y: Array, low: float = 0, **options: Any) -> tuple[Array, pd.DataFrame, str]:
+    """The recommended inputs that carry a promise, their table and the notes, under the defaults.
+
+    low: where the unit cube begins, as the library is told it.
+    """
+    inputs = [f"x{i + 1}" for i in range(X.shape[1])]
+    results = [f"f{i + 1}" for i in range(Y.shape[1])]
+    result = optimise(
+        print,
+        [(low, low + 1)] * len(inputs),
+        {name: "minimise" for name in results if name not in options.get("constraints", {})},
+        noise=[stats.norm(0, INPUT_SD)] * len(inputs),
+        runs=pd.DataFrame(np.hstack([X + low, Y]), columns=inputs + results),
+        budget=0,
+        alpha=ALPHA,
+        **options,
+    )
+    designs = result.designs.dropna(subset="f1_assured")
+    return designs[inputs].to_numpy() - low, designs, " ".join(result.notes)
 
 
-def _assured(make: Callable[[Array], Array], X: Array) -> float:
+def _assured(make: Callable[[Array], Array], X: Array, low: float = 0) -> float:
     """make: runs inputs (..., d). A part with no value meets no promise."""
-    chosen, designs, _ = _recommend(X, make(X))
+    chosen, designs, _ = _recommend(X, make(X), low)
     assured = designs.filter(like="_assured").to_numpy()
     return float((make(_copies(chosen)) <= assured[:, None]).all(axis=2).mean())
 
@@ -122,7 +167,8 @@ def _walled(function: Function, X: Array, rng: np.random.Generator) -> float:
         inside = ((X >= 0) & (X <= 1)).all(axis=-1, keepdims=True)
         return np.where(inside, _costs(function, np.sqrt(X.clip(0, 1))), np.nan)
 
-    return _assured(make, X)
+    # A lower bound of 0 is no wall: it is read as a dose, which cannot fall below it.
+    return _assured(make, X, low=1)
 
 
 def _limited(key: str, method: str, truth: Callable[..., Array]) -> Callable[..., float]:
@@ -136,7 +182,7 @@ def _limited(key: str, method: str, truth: Callable[..., Array]) -> Callable[...
         scatter = ERROR_SHARE * costs.std(axis=0)
         limit = float(np.median(truth(function, sobol(64, X.shape[1], 0), scatter[0])))
         costs += scatter * rng.standard_normal(costs.shape)
-        chosen, _, notes = _recommend(X, costs, method=method, **{key: [limit, np.inf]})
+        chosen, _, notes = _recommend(X, costs, 0, method=method, **{key: [limit, np.inf]})
         kept = truth(function, chosen, scatter[0]) <= limit
         return np.nan if "comes closest" in notes else float(kept.mean())
 
@@ -163,4 +209,4 @@ KINDS: dict[str, Callable[[Function, Array, np.random.Generator], float]] = {
     "max_sd": _limited("max_sd", "vrbo", _sd),
 }
 
-BENCHMARKS = {"your_problem/promises": promises}
+BENCHMARKS = {"your_problem/promises": promises, "your_problem/feasible": feasibility}
