@@ -1,6 +1,7 @@
 """`reprolib suggest` and `reprolib recommend`."""
 
 import io
+import sys
 from pathlib import Path
 
 import nbformat
@@ -111,6 +112,7 @@ def test_with_no_runs_the_design_fills_the_space_and_follows_the_seed(command, t
 
 @pytest.mark.parametrize("method", [*METHODS, "rdemo"])
 def test_pending_designs_are_not_suggested_again(command, method):
+    had_tensorflow = "tensorflow" in sys.modules
     # The one run on the narrow peak would be repeated first.
     runs = RUNS.assign(strength=RUNS["strength"].where(RUNS["strength"] < 45))
     first, _ = command("suggest", "--count", "2", study=unconstrained(method), runs=runs)
@@ -118,6 +120,8 @@ def test_pending_designs_are_not_suggested_again(command, method):
     second, notes = command("suggest", "--count", "2", study=unconstrained(method), runs=runs)
     U = (pd.concat([first, second]).to_numpy() - LOW) / SPAN
     assert "rows 12, 34, 35, 36" in notes
+    # TensorFlow can crash a user's torch, so it must stay in a process of its own.
+    assert ("tensorflow" in sys.modules) == had_tensorflow
     assert U.shape == (4, 2)
     assert ((U >= 0) & (U <= 1)).all()
     assert min(pdist(U).min(), cdist(U, (RUNS[INPUTS] - LOW) / SPAN).min()) > 9e-4
@@ -209,3 +213,35 @@ def test_the_lab_notebook_answers_for_a_users_own_files_and_only_reads_them(tmp_
 def test_bench_finds_the_benchmarks_beside_the_package(capsys):
     assert main(["bench", "your_problem", "--list"]) == 0
     assert "your_problem/promises: How often" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "encoding, delimiter, point, ending",
+    [("cp1252", ",", ".", "\n"), ("utf-16", "\t", ".", "\n"), ("utf-8-sig", ";", ",", "")],
+)
+def test_suggestions_appended_to_the_runs_are_written_as_those_are(
+    encoding, delimiter, point, ending, tmp_path, monkeypatch
+):
+    study, runs = tmp_path / "study.toml", tmp_path / "runs.csv"
+    tables = '[inputs."durée"]\nbounds = [0, 9]\n[inputs.m]\nchoices = ["époxy", "résine"]\n'
+    study.write_text(tables + '[objectives.y]\ngoal = "maximise"', encoding="utf-8")
+    runs.write_text(
+        "durée|m|y\n1.5|époxy|3".replace("|", delimiter).replace(".", point) + ending, encoding
+    )
+    with runs.open("a") as output:
+        monkeypatch.setattr(sys, "stdout", output)
+        assert main(["suggest", str(study), str(runs), "--count", "2"]) == 0
+    found = sheet.read(runs, spec.load(study))
+    expected = suggest(Runs.of(found.study, [[1.5, 0, 3]]), 2, 0)[0]
+    assert found.values[0] == [1.5, 0, 3]
+    np.testing.assert_array_equal(np.array(found.values)[1:, :2], expected)
+
+
+def test_suggestions_are_not_appended_to_a_workbook(tmp_path, monkeypatch):
+    runs = tmp_path / "runs.xlsx"
+    RUNS[:2].to_excel(runs, index=False)
+    before = runs.read_bytes()
+    with runs.open("a") as output:
+        monkeypatch.setattr(sys, "stdout", output)
+        assert main(["suggest", str(RELEASE[0]), str(runs)]) == 2
+    assert runs.read_bytes() == before

@@ -214,8 +214,17 @@ def many(kind, count, body):
         (STUDY + "reference = [1,\n\n", "(at end of document):\n    reference = [1,"),
         (STUDY + "[sums.s]\ninputs = ['hold_time', 'température']\nweights = [1]", "for each input"),
         ("method = 'vrbo'\n" + STUDY.replace("sd = 4", "step = 2"), "vrbo cannot be used"),
+        (STUDY.replace("sd = 4", "sd =\u00a04"), "has a no-break space (U+00A0)"),
+        (STUDY.replace('"maximise"', "“maximise”"), "has a left double quotation mark"),
+        (STUDY.replace("[-5", "[\u22125"), "has a minus sign"),
+        (STUDY.replace('"maximise"', '"match"'), 'both goal = "match" and a target'),
+        (STUDY + "target = 3", 'both goal = "match" and a target'),
+        (STUDY + "range = [100, 0]", "needs range = [lowest, highest]"),
+        (STUDY.replace("sd = 4", "fixed = 2001"), "fixed must be a number within"),
+        (STUDY + "[inputs.c]\nchoices = ['Ni', 'Pd']\nfixed = 'Pt'", "Did you mean 'Pd'?"),
+        (STUDY.replace("strength", "hold_time"), "Every objective is an input"),
     ],
-    ids=range(26),
+    ids=range(35),
 )
 def test_mistakes_in_a_study_are_named(read, study, message):
     with pytest.raises(UsageError, match=re.escape(message)):
@@ -379,6 +388,32 @@ def test_merged_titles_and_formulas_outside_the_runs_do_no_harm(read):
         lambda b: [b["A"].merge_cells(cells) for cells in ("A1:D1", "A12:D12")], A=rows
     )
     np.testing.assert_array_equal(read(content).values, GRID)
+
+
+def rewritten(content, changes):
+    """A workbook with some bytes replaced in each of its parts."""
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w") as new:
+        for name in old.namelist():
+            part = old.read(name)
+            for pattern, replacement in changes.items():
+                part = re.sub(pattern, replacement, part)
+            new.writestr(name, part)
+    return result.getvalue()
+
+
+def test_a_strict_workbook_is_refused(read):
+    pattern = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006"
+    content = rewritten(workbook(A=[NAMES, *GRID]), {pattern: rb"purl.oclc.org/ooxml/\1"})
+    with pytest.raises(UsageError, match=r"Strict Open XML\. Save it as"):
+        read(content)
+
+
+def test_a_formulas_zero_counts_only_once_a_spreadsheet_has_calculated_it(read):
+    content = rewritten(workbook(A=[NAMES, [1, 2, "=B2-2"]]), {rb"<v ?/>|<v></v>": b"<v>0</v>"})
+    with pytest.raises(UsageError, match=r"the formula in C2 has no saved value\. Open"):
+        read(content)
+    assert read(rewritten(content, {b'fullCalcOnLoad="1"': b""})).values == [[1, 2, 0]]
 
 
 def test_an_archive_that_is_no_workbook_is_refused(read):

@@ -1,5 +1,8 @@
 """`reprolib.optimise`."""
 
+import shutil
+from pathlib import Path
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -178,3 +181,20 @@ def test_a_function_that_always_fails_is_given_up():
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(reprolib.UsageError, match=message):
         reprolib.optimise(peaks, BOUNDS, GOALS, **{"noise": [0.1], **options})
+
+
+def test_a_checkpoint_of_the_last_release_opens_whole(tmp_path):
+    # Version 0.3.0 wrote this file. Do not edit it.
+    path = Path(shutil.copy(Path(__file__).parent / "release" / "checkpoint.csv", tmp_path))
+    stored = pd.read_csv(path, skiprows=1)
+    result = reprolib.optimise(
+        lambda x: (x[0] + (x[1] == "B"), 2 * x[0]),
+        {"x": (0, 1), "c": {"choices": ["A", "B"]}},
+        GOALS,
+        noise={"x": 0.05},
+        constraints={"load": (None, 1.5)},
+        budget=5,
+        checkpoint=path,
+    )
+    pd.testing.assert_frame_equal(result.runs[:4], stored)
+    assert len(pd.read_csv(path, skiprows=1)) == 5
