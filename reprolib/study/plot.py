@@ -119,7 +119,9 @@ def _objectives(axes: Axes, runs: Runs, designs: pd.DataFrame, second: int, colo
         axes.errorbar(x, y, ey, ex, "none", ecolor=colour, elinewidth=5, alpha=0.25, label=names[0])
         axes.errorbar(x, y, dy, dx, "o", color=colour, linewidth=0.7, label=names[1])
         axes.plot(*assured[row], "D", color=colour, mfc="none", label=names[2])
-    axes.set(xlabel=labels[0], ylabel=labels[1])
+    scales = ["log" if 0 < 100 * np.nanmin(c) < np.nanmax(c) else "linear" for c in seen.T]
+    axes.set(xlabel=labels[0], ylabel=labels[1], yscale=scales[1])
+    axes.set_xscale("linear" if single else scales[0])
 
 
 def _inputs(axes: Axes, runs: Runs, designs: pd.DataFrame, names: list[str], colours: Any) -> None:
@@ -129,7 +131,8 @@ def _inputs(axes: Axes, runs: Runs, designs: pd.DataFrame, names: list[str], col
         for item in inputs
     ]
     X = np.array(columns, dtype=float).T
-    for design, colour in zip(runs.space.scaled(X), colours, strict=True):
+    settings = np.where(runs.space.span > 0, runs.space.scaled(X), 0.5)
+    for design, colour in zip(settings, colours, strict=True):
         axes.plot(design, places, "o-", color=colour, linewidth=0.8)
     if runs.failed.any():
         failed = runs.space.scaled(runs.X[runs.failed])
@@ -138,7 +141,7 @@ def _inputs(axes: Axes, runs: Runs, designs: pd.DataFrame, names: list[str], col
         if not item.labels:
             continue
         for index in np.unique(X[:, place]):
-            at = index / runs.space.width[place]
+            at = index / item.high if item.high else 0.5
             label = fill(str(item.labels[int(index)]), 40)
             side = "left" if at < 0.3 else "right" if at > 0.7 else "center"
             axes.annotate(label, (at, place), (0, 5), ha=side, **_LABEL)

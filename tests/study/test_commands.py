@@ -1,6 +1,7 @@
 """`reprolib suggest` and `reprolib recommend`."""
 
 import io
+import re
 import sys
 from pathlib import Path
 
@@ -189,7 +190,22 @@ def test_replayed_rdemo_is_the_method_itself(tmp_path):
         X = search.ask()
 
 
-def test_the_lab_notebook_answers_for_a_users_own_files_and_only_reads_them(tmp_path, monkeypatch):
+def lab_notebook(study):
+    """Run the notebook on a study of the user's, as far as it follows that. Returns its variables."""
+    names = {}
+    for cell in nbformat.read(paths.NOTEBOOKS / "your_problem/02_in_the_lab.ipynb", 4).cells:
+        if cell.source.startswith("## Workbooks"):
+            break
+        if cell.cell_type == "code" and "report.Book" in cell.source:
+            names["study"] = study
+        if cell.cell_type == "code":
+            exec(cell.source, names)
+    return names
+
+
+def test_the_lab_notebook_answers_for_a_users_own_files_and_only_reads_them(
+    tmp_path, tmp_path_factory, monkeypatch, capsys
+):
     files = {
         "my study.toml": '[inputs.dose]\nbounds = [0, 9]\n[objectives.gloss]\ngoal = "maximise"',
         "runs.csv": "dose,gloss\n" + "".join(f"{x},{9 - (x - 4) ** 2}\n" for x in range(10)),
@@ -197,17 +213,21 @@ def test_the_lab_notebook_answers_for_a_users_own_files_and_only_reads_them(tmp_
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for cell in nbformat.read(paths.NOTEBOOKS / "your_problem/02_in_the_lab.ipynb", 4).cells:
-        if cell.source.startswith("## Workbooks"):
-            break
-        if cell.cell_type == "code" and "report.Book" in cell.source:
-            names["study"] = "my study.toml"
-        if cell.cell_type == "code":
-            exec(cell.source, names)
+    monkeypatch.setenv(paths.OUT_VARIABLE, str(tmp_path_factory.mktemp("out")))
+    names = lab_notebook("my study.toml")
     assert names["designs"]["dose"].item() == pytest.approx(4, abs=0.2)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
     names["temporary"].cleanup()
+    shown = capsys.readouterr().out
+    assert files["runs.csv"] in shown
+    assert Path(re.search("Plot: (.*)", shown)[1]).is_file()
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_the_lab_notebook_names_a_mistyped_file_without_a_traceback():
+    with pytest.raises(Exception, match=r"There is no file .*stduy\.toml") as caught:
+        lab_notebook("stduy.toml")
+    assert caught.value._render_traceback_() == [str(caught.value)]
 
 
 def test_bench_finds_the_benchmarks_beside_the_package(capsys):
