@@ -100,6 +100,14 @@ def gain_error(model: Model, X: Array, draws: Draws, output: Output) -> Array:
     return error(model, X, draws.noise[:MEMBERS], output.name) * model.steepness(output, X)
 
 
+def luck(model: Model, X: Array, draws: Draws, output: Output) -> Array:
+    """How much of a chosen design's gain may be due to runs that scattered in its favour, (n,)."""
+    errors = error(model, X, draws.noise[:MEMBERS], output.name)
+    scatter = model.fits[output.name].scatter
+    share = scatter**2 / np.maximum(scatter**2 + errors**2, 1e-300)
+    return CAUTION * share * errors * model.steepness(output, X)
+
+
 def unseen(model: Model, X: Array, noise: Array) -> Array:
     """Which draws (n, k) carry a design beyond its bounds. Nothing is promised of such a part."""
     return np.delete(model.strays(X, noise), model.too_noisy, axis=2).any(axis=2)

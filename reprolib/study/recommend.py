@@ -92,6 +92,7 @@ def _predictions(model: Model, X: Array, draws: Draws) -> dict[str, dict[str, Ar
 def _assured(model: Model, X: Array, draws: Draws) -> Array:
     """Gains (n, M) that are all met at once with probability alpha, or NaN if there are none."""
     gains = np.stack([predict.outcomes(model, X, draws, goal) for goal in model.goals], axis=2)
+    gains -= np.column_stack([predict.luck(model, X, draws, goal) for goal in model.goals])[:, None]
     centre = gains.mean(axis=1)
     spread = np.maximum(gains.std(axis=1), 1e-12)
     # Stepping back equally many deviations in each objective gives a point of the MVaR set.
