@@ -25,7 +25,7 @@ _FORMULA = re.compile(r"([A-Z][a-z]?[0-9]*){1,2}|([A-Z][0-9]*){3}")
 
 
 class Blank(str):
-    """A cell that reads as empty, although the sheet has something there. why: what to do."""
+    """An empty cell that hides a formula or a merge. `why` tells the user what to do about it."""
 
     why: str
     formula: bool
@@ -40,12 +40,15 @@ class Blank(str):
 def spelt(value: Any) -> str:
     """The text of a value from a workbook or a DataFrame, spelt so that it has only one reading."""
     text = "" if value is None else str(value)
-    return text + "0" if not isinstance(value, str) and _EITHER.fullmatch(text) else text
+    if not isinstance(value, str) and _EITHER.fullmatch(text):
+        # 1.234 could be read as a thousand and more, but 1.2340 cannot.
+        return text + "0"
+    return text
 
 
 @lru_cache(maxsize=4096)
 def clean(text: str) -> str:
-    """A cell with plain spaces and minus signs, and no mark that forces text."""
+    """A cell with plain spaces and minus signs, and no leading apostrophe."""
     text = re.sub("[\ufeff\u200b-\u200f]", "", unicodedata.normalize("NFC", text)).translate(_ASCII)
     return re.sub(r"^–(?=[0-9])", "-", " ".join(text.split()).lstrip("'"))
 
@@ -171,7 +174,7 @@ def _check_percent(name: str, rows: Sequence[Any], column: list[str], numbers: l
 
 
 def _check_levels(study: Study, name: str, numbers: list[float]) -> None:
-    """Refuse a level of the study that would also suit a column in per cent as a fraction."""
+    """Refuse a limit such as 0.95 on a column in per cent, if 95 suits its numbers better."""
     levels = [("upper bound", item.high) for item in study.inputs if item.name == name]
     levels += [("reference", o.reference or 0) for o in study.objectives if o.name == name]
     levels += [("target", o.target or 0) for o in study.objectives if o.name == name]
@@ -180,6 +183,7 @@ def _check_levels(study: Study, name: str, numbers: list[float]) -> None:
     sizes = [abs(x) for x in numbers if 0 < abs(x) < math.inf]
 
     def distance(level: float) -> float:
+        """The factor by which a level lies outside the column's numbers."""
         return max(min(sizes) / abs(level), abs(level) / max(sizes), 1)
 
     for key, level in levels:
@@ -269,6 +273,7 @@ def _number(text: str, marks: set[str], grouped: bool) -> float | None:
                 )
     elif match := _GROUPED.fullmatch(text):
         digits = text.replace(match[1], "")
-    if not _PLAIN.fullmatch(digits := digits.replace(",", ".")) or math.isinf(float(digits)):
+    digits = digits.replace(",", ".")
+    if not _PLAIN.fullmatch(digits) or math.isinf(float(digits)):
         return None
     return float(digits)

@@ -47,7 +47,8 @@ class Checkpoint:
             raise self._refusal("its study, seed or earlier runs differ, or it was edited")
         table = [np.array(values) for values in sheet.read(self.path, self.study).values]
         if first != ours:
-            count, made = len(self.study.inputs), table[len(self.given) :]
+            count = len(self.study.inputs)
+            made = table[len(self.given) :]
             if made:
                 # A run that worked tells more about the function than one that failed.
                 run = min(made, key=lambda run: np.isinf(run).any())
@@ -71,10 +72,10 @@ class Checkpoint:
 
 def as_csv(study: Study, table: list[Array]) -> str:
     """Runs as the text of a `runs.csv`, to the last digit."""
-    space, count = Space(study), len(study.inputs)
-    rows = [
-        [*space.labelled(run[None, :count])[0]]
-        + ["failed" if np.isinf(y) else y for y in run[count:]]
-        for run in table
-    ]
+    space = Space(study)
+    rows = []
+    for run in table:
+        design, results = np.split(run, [len(study.inputs)])
+        cells = ["failed" if np.isinf(result) else result for result in results]
+        rows.append([*space.labelled(design[None])[0], *cells])
     return sheet.write(study.input_names + study.output_names, rows, digits="")

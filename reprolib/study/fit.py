@@ -156,8 +156,8 @@ class Fit:
     def members(self) -> list[Process]:
         """GPs whose parameters are drawn from their posterior, by a Metropolis chain.
 
-        A few runs cannot tell a wiggly function from scatter about a smooth one, and the likeliest
-        GP is sure of one of the two. With many runs it stands for all.
+        A few runs cannot tell a wiggly function from scatter about a smooth one, so a promise must
+        allow for both. With many runs the likeliest GP is enough.
         """
         if len(self.y) > _SAMPLED_DESIGNS:
             return [self.best] * MEMBERS
@@ -167,7 +167,8 @@ class Fit:
             loss = self._loss(parameters, gradient=False)[0]
             return loss - parameters[:-2].sum() - _LEAN * parameters[-2]
 
-        rng, size = np.random.default_rng(0), len(self.parameters)
+        rng = np.random.default_rng(0)
+        size = len(self.parameters)
         widths = np.array([*[0.35] * (size - 3), 0.7, 2.0, 3.0 if self._repeats else 0.0])
         now, level = self.parameters, cost(self.parameters)
         members = []

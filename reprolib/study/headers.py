@@ -92,10 +92,12 @@ class Headers:
         found: dict[str, list[tuple[tuple[int, bool], int]]] = {}
         for column, text in enumerate(map(_tidy, record)):
             depth = 0
-            while not (places := spellings(text, self._keys)) and (
-                unit := _UNIT.fullmatch(text[:200])
-            ):
-                text, depth = unit[1], depth + 1
+            places = spellings(text, self._keys)
+            # Take units off the end, one at a time, until a name is left.
+            while not places and (unit := _UNIT.fullmatch(text[:200])):
+                text = unit[1]
+                depth += 1
+                places = spellings(text, self._keys)
             if len(places) == 1:
                 rank = depth, text != self._keys[places[0]]
                 found.setdefault(self.names[places[0]], []).append((rank, column))

@@ -51,7 +51,8 @@ def plot(runs: Runs, designs: pd.DataFrame, new_figure: Callable[..., Figure] = 
 
 def _families(text: str) -> list[str]:
     """The usual font, and then any of this machine's that have the letters which it lacks."""
-    families, missing = ["DejaVu Sans"], set(map(ord, "".join(text.split())))
+    families = ["DejaVu Sans"]
+    missing = set(map(ord, "".join(text.split())))
     missing -= get_font(findfont(families[0])).get_charmap().keys()
     names = {
         font.name for font in fontManager.ttflist if (font.style, font.weight) == ("normal", 400)
@@ -63,7 +64,8 @@ def _families(text: str) -> list[str]:
         with suppress(OSError, RuntimeError):
             font = get_font(findfont(FontProperties(family=[name])))
             if found := missing & font.get_charmap().keys():
-                families, missing = [*families, name], missing - found
+                families.append(name)
+                missing -= found
     return families
 
 

@@ -207,7 +207,8 @@ class Runs:
     @cached_property
     def _ruinous(self) -> Array:
         """Which values (n, K) are so much worse than all others that they are a code for failure."""
-        mask, points = np.zeros(self._measured.shape, bool), self.space.features(self.X)
+        mask = np.zeros(self._measured.shape, bool)
+        points = self.space.features(self.X)
         for k, column in enumerate(self._measured.T):
             # A code such as 9999 counts once here, however many runs hold it.
             values = np.unique(column[np.isfinite(column)])
@@ -231,13 +232,15 @@ class Runs:
         return np.any(worse, axis=0)
 
     def _undeclared_sums(self) -> list[str]:
-        """Inputs whose sum never varies. A regression of each input on the others finds them."""
-        X, names = distinct(self.X[self.done])[0], self.study.input_names
+        """Notes on inputs whose sum never varies. Regressing each on the others finds them."""
+        X = distinct(self.X[self.done])[0]
+        names = self.study.input_names
         if len(X) < 5:
             return []
         places = [i for i, item in enumerate(self.study.inputs) if not item.labels]
         places = [i for i in places if np.ptp(X[:, i]) > 0 and i not in self.space.summed]
-        centred, notes = X - X.mean(axis=0), []
+        centred = X - X.mean(axis=0)
+        notes = []
         while len(places) > 1:
             first, *places = places
             slopes = np.linalg.lstsq(centred[:, places], -centred[:, first], rcond=1e-9)[0]

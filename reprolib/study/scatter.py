@@ -1,4 +1,4 @@
-"""Where a result scatters more, and where less, than a GP with one scatter for all expects."""
+"""Where a result scatters more than elsewhere. A GP itself has one scatter for all designs."""
 
 import numpy as np
 
@@ -12,14 +12,16 @@ _LARGEST_ERROR, _STEPS = 4.0, 30
 class Unevenness:
     """A regression of the logarithm of a variance on the runs' inputs and predicted result.
 
-    traits: these, with the result last, (n, K).
+    traits: each run's inputs and then its predicted result, (n, K).
     errors: how far each run lies from what the others predict, in deviations.
     """
 
     def __init__(self, traits: Array, errors: Array) -> None:
-        self.centre, self.low, self.high = traits.mean(axis=0), traits.min(axis=0), traits.max(axis=0)
+        self.low, self.high = traits.min(axis=0), traits.max(axis=0)
+        self.centre = traits.mean(axis=0)
         self.size = np.maximum(traits.std(axis=0), 1e-9)
-        basis, squares = self._basis(traits), np.minimum(errors**2, _LARGEST_ERROR**2)
+        basis = self._basis(traits)
+        squares = np.minimum(errors**2, _LARGEST_ERROR**2)
         inputs = traits.shape[1] - 1
         firmness = np.r_[_CONSTANT**-2, np.full(inputs, inputs / _INPUTS**2), _RESULT**-2]
         self.covariance = np.linalg.inv(basis.T @ basis / 2 + np.diag(firmness))

@@ -171,7 +171,8 @@ class _Reader:
         header, top = table.header, table.first
         columns = self.headers.columns(header, top, names, self._advice(table))
         lines: list[summaries.Line] = []
-        notes, skipped, blanks = [], [], {}
+        notes, skipped = [], []
+        blanks = {}
         for row, record in enumerate(table.records, table.first + 1):
             if row > _LAST_ROW:
                 raise UsageError(f"it has over {_LAST_ROW:,} rows. Save the runs alone.")

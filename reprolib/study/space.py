@@ -181,6 +181,7 @@ class Space:
         return X[met]
 
     def _attempt(self, U: Array) -> Array:
+        """Designs on the allowed steps, which in rare cases still miss a sum."""
         U = U.clip(0, 1)
         X = self.low + U * self.span
         for i, item in enumerate(self.inputs):
@@ -193,10 +194,14 @@ class Space:
 
     def _settle(self, X: Array, places: Array, nearest: Callable[[Input, Array], Array]) -> Array:
         """Round some inputs, the coarsest first, and let those that are left make up the sums."""
-        X, free = X.copy(), (self.levels == 0) | np.isin(np.arange(len(self.inputs)), places)
+        X = X.copy()
+        free = self.levels == 0
+        free[places] = True
         for i in sorted(places, key=lambda i: -self.span[i] / max(self.levels[i] - 1, 1)):
-            X[:, i], free[i] = nearest(self.inputs[i], X[:, i]), False
-            X = self._rescale(X, free) if i in self.summed else X
+            X[:, i] = nearest(self.inputs[i], X[:, i])
+            free[i] = False
+            if i in self.summed:
+                X = self._rescale(X, free)
         return X
 
     def _rescale(self, X: Array, free: Array) -> Array:
@@ -204,14 +209,16 @@ class Space:
 
         What is scaled is each input's part in the sum, counted from the bound where that is least.
         """
-        for _ in range(_SWEEPS if len(set(self.summed)) < len(self.summed) else 1):
+        overlap = len(set(self.summed)) < len(self.summed)
+        for _ in range(_SWEEPS if overlap else 1):
             before = X.copy()
             for total in self.sums:
                 members, weights = np.array(total.members), np.array(total.weights)
                 value = _total(X[:, members] * weights)
                 moved, weights = members[free[members]], weights[free[members]]
                 least = np.where(weights > 0, self.low[moved], self.high[moved])
-                above, span = (X[:, moved] - least) * weights, self.span[moved] * abs(weights)
+                above = (X[:, moved] - least) * weights
+                span = self.span[moved] * abs(weights)
                 wanted = (_total(above) + value.clip(total.low, total.high) - value).clip(0)
                 above = np.minimum(above / _total(above).clip(_TINY) * wanted, span)
                 room = _total(span - above)
@@ -255,6 +262,7 @@ def _nearest_level(item: Input, x: Array) -> Array:
 
 
 def _level(item: Input, index: Array) -> Any:
+    """The allowed values with these numbers, free of the noise of floating point."""
     index = index.clip(0, item.levels - 1)
     if not item.step:
         return np.array(item.choices)[index.astype(int)]

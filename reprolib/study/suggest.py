@@ -168,7 +168,9 @@ def _likeliest_feasible(model: Model, count: int) -> Array:
         gaps = KDTree(taken).query(pool, p=np.inf)[0]
         # The factor keeps a batch apart, and away from runs that are under way or failed.
         scores = chances + np.log(-np.expm1(-((np.maximum(gaps, SAME) / 0.15) ** 2)))
-        taken = np.vstack([taken, pool[np.lexsort([scores, hopeful, gaps > 2 * SAME])[-1]]])
+        # Being new counts most, then being likely to work, and then the score.
+        best = np.lexsort([scores, hopeful, gaps > 2 * SAME])[-1]
+        taken = np.vstack([taken, pool[best]])
     return taken[-count:]
 
 
@@ -211,7 +213,9 @@ def _create(model: Model) -> Method:
 
 
 def _proposals(model: Model, count: int) -> Iterator[Array]:
-    search, runs, span = _create(model), model.runs, model.space.span
+    """The next designs of RMOBO-IU, VRBO or sParEGO, in the unit cube, for as long as it has any."""
+    search = _create(model)
+    runs, span = model.runs, model.space.span
     waiting = (runs.pending | runs.failed) & ~runs.done
     if model.study.method == "sparego":
         # It places a twin beside its latest pending design, which must not be an old failure.

@@ -31,9 +31,11 @@ _MOST_CHECKED, _SIDE_COLUMNS = 200, 40
 class Line(NamedTuple):
     """One row of a sheet, which may be a run or a summary such as a mean.
 
-    texts: its cells in the study's columns. lead: the text of its first filled cell, which often
-    names a summary; a category's label does not count. place: the column of that cell. inside:
-    whether that column is one of the study's. word: a statistic that any of its cells names.
+    texts: its cells in the study's columns.
+    lead: the text of its first filled cell, unless that is a category's label.
+    place: the column of that cell.
+    inside: whether that column is one of the study's.
+    word: a statistic that one of its cells names.
     bare: whether it has no results.
     """
 
@@ -47,10 +49,7 @@ class Line(NamedTuple):
 
     @classmethod
     def of(cls, row: int, record: list[str], texts: list[str], at: list[int], study: Study) -> "Line":
-        """Make a line from a row of cells.
-
-        at: the column of each of the texts.
-        """
+        """A line from a row's cells. `at` holds the column of each of the `texts`."""
         inputs = zip(study.inputs, at, texts, strict=False)
         labels = [column for item, column, text in inputs if cells.categories(item.labels, text)]
         filled = [
@@ -81,10 +80,12 @@ def remove(lines: list[Line]) -> tuple[list[Line], list[str]]:
     made = {line.lead for line in lines if not line.bare}
     ends = {line.lead for line in lines if line.lead not in made and _RANGE.fullmatch(line.lead)}
     # One such word may be the name of a run that is under way, but a range has two ends.
-    ends = ends if len(ends) > 1 else set()
+    if len(ends) == 1:
+        ends.clear()
     runs: list[Line] = []
     dropped: list[int] = []
     doubted: list[int] = []
+    # A summary may be of all the runs above it, or only of the block since the last summary.
     block = checked = 0
     for line in lines:
         if line.lead in ends:
@@ -92,7 +93,8 @@ def remove(lines: list[Line]) -> tuple[list[Line], list[str]]:
         stands_out = line.place not in named and not isinstance(loosely(line.lead or "0"), float)
         is_summary = bool(SURE.fullmatch(line.lead))
         is_summary |= bool(line.word) and line.word == line.lead and (line.inside or stands_out)
-        if not is_summary and (line.word or stands_out) and (checked := checked + 1) <= _MOST_CHECKED:
+        if not is_summary and (line.word or stands_out) and checked < _MOST_CHECKED:
+            checked += 1
             is_summary = _sums_up(line, runs) or _sums_up(line, runs[block:])
         if is_summary:
             dropped.append(line.row)
@@ -100,7 +102,8 @@ def remove(lines: list[Line]) -> tuple[list[Line], list[str]]:
         if dropped and runs and dropped[-1] > runs[-1].row:
             block = len(runs)
         runs.append(line)
-        doubted += [line.row] if line.word else []
+        if line.word:
+            doubted.append(line.row)
     findings = {
         "A range, not a run, and left out": [line.row for line in lines if line.lead in ends],
         "A summary, not a run, and left out": dropped,
@@ -110,7 +113,7 @@ def remove(lines: list[Line]) -> tuple[list[Line], list[str]]:
 
 
 def _sums_up(line: Line, above: list[Line]) -> bool:
-    """Whether every number in a line is one and the same statistic of its column, to its rounding."""
+    """Whether all numbers in a line are the same statistic, such as the mean, of the runs above."""
     if len(above) < 3 or any(run.texts == line.texts for run in above if not line.word):
         return False
     matches = []
@@ -120,7 +123,8 @@ def _sums_up(line: Line, above: list[Line]) -> bool:
             spreads = values.std(), values.std(ddof=1), values.var(ddof=1), np.ptp(values)
             centres = values.mean(), *np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
             statistics = np.array([*spreads, *centres, values.sum(), len(values)])
-            rounding = 0.51 * 10.0 ** -len(re.sub(r"^[^.,]*.?|\D", "", text))
+            decimals = len(re.sub(r"^[^.,]*.?|\D", "", text))
+            rounding = 0.51 * 10.0**-decimals
             spare = min(rounding, 0.05 * np.ptp(values)) + 1e-9 * abs(value)
             matches.append(np.abs(statistics - value) <= spare)
     return len(matches) > 1 and bool(np.all(matches, axis=0).any())
