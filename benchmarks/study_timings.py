@@ -33,7 +33,8 @@ def thousand() -> Iterator[Measurement]:
 
 def _measure(command: str, method: str, count: int, aim: float | None) -> Iterator[Measurement]:
     rng, names = np.random.default_rng(0), [f"x{i}" for i in range(1, 7)]
-    X = rng.uniform(-1, 1, (count, 6))
+    # Further out the function is flat. A lone good run would be repeated, with no search to time.
+    X = rng.uniform(-0.5, 0.5, (count, 6))
     Y = problems.get("zhou2026/fon6").evaluate(X) + rng.normal(0, 0.01, (count, 2))
     tables = [f"[inputs.{name}]\nbounds = [-1, 1]\nsd = 0.08" for name in names]
     tables += [f'[objectives.{name}]\ngoal = "minimise"' for name in ("f1", "f2")]

@@ -1,5 +1,6 @@
 """A second process for what loads TensorFlow, which can crash a user's torch if they share one."""
 
+import atexit
 import os
 import signal
 from collections.abc import Callable
@@ -30,6 +31,8 @@ def _executor() -> Any:
     # Unlike multiprocessing, loky does not run the user's script again in the new process.
     from joblib.externals.loky import ProcessPoolExecutor
 
+    # loky prints an error if its executor outlives the interpreter's modules.
+    atexit.register(_executor.cache_clear)
     return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),))
 
 
