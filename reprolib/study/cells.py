@@ -123,7 +123,8 @@ def _is_withdrawn(word: str, labels: tuple[Any, ...]) -> bool:
 
     names = [clean(str(label)) for label in labels]
     may_be_garbled = not word.isascii() and not "".join(names).isascii()
-    return not (is_missing(word.lower()) or may_be_garbled or any(map(resembles, names)))
+    is_no_label = is_missing(word.lower()) or is_failure(word.lower()) or word.startswith("#")
+    return not (is_no_label or may_be_garbled or any(map(resembles, names)))
 
 
 def values(

@@ -298,6 +298,12 @@ def test_categories_are_read_and_written_by_label(read):
         read(text + "nome,5,0\n", study)
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "#REF!", "NaN"])
+def test_a_cell_that_holds_no_label_is_not_taken_for_a_withdrawn_one(read, cell):
+    with pytest.raises(UsageError, match="is not a choice"):
+        read(f"m,{HEADER}{cell},1,2,3\n", STUDY + "[inputs.m]\nchoices = ['wet', 'dry']")
+
+
 def test_a_workbook_reads_as_its_sheet_looks(read):
     book, content = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Notes on strength"])
