@@ -47,6 +47,8 @@ def candidates(study: Study, name: str, values: Array) -> list[Warp]:
         raise UsageError(f"Most values of '{name}' lie outside its range, {low:g} to {high:g}.")
     logarithmic = study.logarithmic.get(name)
     sizes = np.abs(values)
+    # A value such as cos(π/2) is a rounded zero, and not sixteen more decades.
+    sizes[sizes < 1e-14 * sizes.max()] = 0
     is_one_sided = min(values.max(), -values.min()) < 0.05 * sizes.max()
     is_wide = is_one_sided and sizes.max() > 3 * sizes.min()
     if logarithmic is False or not (is_wide or logarithmic) or np.ptp(values) == 0:
@@ -54,7 +56,7 @@ def candidates(study: Study, name: str, values: Array) -> list[Warp]:
     warps = [] if logarithmic else [Warp(None, low, high)]
     if values.min() >= 0 and name not in study.ranges:
         low = 0
-    if values.min() > 0 or values.max() < 0:
+    if sizes.min() > 0 and (values.min() > 0 or values.max() < 0):
         warps.append(Warp(sizes.min() / 100, low, high))
     # The smallest values may be no more than the scatter, which a logarithm would magnify.
     return [*warps, Warp(float(np.quantile(sizes[sizes > 0], 0.25)), low, high)]

@@ -13,7 +13,7 @@ from scipy import stats
 import reprolib
 from benchmarks import regret
 from reprolib.numerics.sampling import sobol
-from reprolib.study import arguments, spec
+from reprolib.study import arguments, spec, warp
 from reprolib.study.runs import Runs
 from reprolib.study.suggest import suggest
 
@@ -275,3 +275,9 @@ def test_a_value_beyond_its_range_is_no_discovery():
     assert ("suspect" in notes, set(designs["ligand"])) == (True, {"D"})
     with pytest.raises(reprolib.UsageError, match="Most values of 'yield' lie outside its range"):
         next_runs(screen(), SCREEN, {"yield": {"goal": "maximise", "range": [0, 1]}})
+
+
+def test_a_rounded_zero_adds_no_decades():
+    study = spec.parse({"inputs": OVEN, "objectives": YIELD})
+    values = np.cos(np.pi / 2 * np.array([0, 0.3, 0.6, 0.9, 1, 1, 1]))
+    assert min(scale.knee or 1 for scale in warp.candidates(study, "yield", values)) > 0.1
