@@ -20,7 +20,7 @@ DEFINES = {
 
 FOLDERS = {
     "foundations": ["experiments"],
-    "mars": list(DEFINES),
+    "mars": ["problems", "method", "experiments"],
     "rmobo": list(DEFINES),
     "vrbo": list(DEFINES),
     "sparego": list(DEFINES),

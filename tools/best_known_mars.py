@@ -6,14 +6,11 @@ kept, so a later call only has to take in the trials. Delete a file of designs t
 
 import json
 import sys
-from typing import Any
 
 import numpy as np
 
 from reprolib import paths, problems
-from reprolib.arrays import Array
 from reprolib.parts.mars.scoring import (
-    AUTHORS_UNIFORMS,
     BEST_KNOWN,
     GlobalMvar,
     best_designs_path,
@@ -34,19 +31,7 @@ def renew(name: str) -> float:
     return union.hypervolume
 
 
-def authors_uniforms(dimension: int) -> Array:
-    """The uniform numbers behind the authors' scoring perturbations. They are kept in a file, so
-    that scoring needs no torch."""
-    import torch
-
-    engine = torch.quasirandom.SobolEngine(dimension, scramble=True, seed=0)
-    return engine.draw(512, dtype=torch.double).numpy()
-
-
 if __name__ == "__main__":
-    if not AUTHORS_UNIFORMS.exists():
-        arrays: Any = {str(dimension): authors_uniforms(dimension) for dimension in (1, 2, 4, 7)}
-        np.savez_compressed(AUTHORS_UNIFORMS, **arrays)
     for name in [f"daulton2022/{word}" for word in sys.argv[1:]] or problems.names("daulton2022"):
         best_known()[name] = renew(name)
         print(f"{name}: {best_known()[name]:.6g}", flush=True)

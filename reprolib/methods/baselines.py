@@ -7,7 +7,6 @@ import numpy as np
 
 from reprolib.arrays import Array
 from reprolib.methods.method import Method, Settings
-from reprolib.numerics.sampling import sobol
 
 
 class SobolSearch(Method):
@@ -16,9 +15,7 @@ class SobolSearch(Method):
     _model_free = True
 
     def propose(self, limit: int, rng: np.random.Generator) -> Array:
-        count = self.evaluations + len(self.pending) + 1
-        sequence = sobol(count, self.problem.dimension, np.random.default_rng([self.seed, 0]))
-        return self.problem.from_unit(sequence[-1:])
+        return self._sequence(self.evaluations + len(self.pending) + 1)[-1:]
 
 
 class RandomSearch(Method):

@@ -47,6 +47,10 @@ class Settings:
         changed = [f.name for f in fields(self) if getattr(self, f.name) != f.default]
         return {name: getattr(self, name) for name in sorted(changed)}
 
+    def label(self) -> str:
+        """Empty for the defaults, else like `n_xi=64,q=4`."""
+        return ",".join(f"{name}={value}" for name, value in self.changes().items())
+
     def _require_positive(self, *names: str) -> None:
         for name in names:
             if not getattr(self, name) > 0:
@@ -162,7 +166,15 @@ class Method:
         return self.problem.initial_size or 2 * (self.problem.dimension + 1)
 
     def _initial_design(self, rng: np.random.Generator) -> Array:
-        return self.problem.from_unit(sobol(self._initial_size, self.problem.dimension, rng))
+        return self._sequence(self._initial_size)
+
+    def _sequence(self, count: int) -> Array:
+        """The first designs of the quasi-random sequence that this seed starts from."""
+        problem = self.problem
+        if problem.initial_sequence is not None:
+            return problem.from_unit(problem.initial_sequence(count, problem.dimension, self.seed))
+        rng = np.random.default_rng([self.seed, 0])
+        return problem.from_unit(sobol(count, problem.dimension, rng))
 
     def _absorb(self, X: Array, Y: Array, slack: Array) -> None:
         """Keep new observations. A method may keep fewer: the record holds what it kept."""

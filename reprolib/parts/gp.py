@@ -164,13 +164,7 @@ def matern(A: Array, B: Array, outputscale: float, slope: bool = False) -> Array
 
     With `slope`, the factor g in dk/dA = -g (A - B) instead.
     """
-    out = np.zeros((A.shape[0], B.shape[1]))
-    for i in range(A.shape[0]):
-        row = out[i]
-        for j in range(A.shape[1]):
-            a, b = A[i, j], B[j]
-            for k in range(len(row)):
-                row[k] += (a - b[k]) ** 2
+    out = _squared_distances(A, B)
     flat = out.reshape(-1)
     factor, curve = (outputscale * 5 / 3, 0.0) if slope else (outputscale, 1 / 3)
     for k in range(len(flat)):
@@ -179,19 +173,45 @@ def matern(A: Array, B: Array, outputscale: float, slope: bool = False) -> Array
     return out
 
 
+@compiled(fastmath=FLAGS)
+def matern_and_slopes(A: Array, B: Array, outputscale: float) -> tuple[Array, Array]:
+    """Both forms of `matern`, for little more than the price of one."""
+    values = _squared_distances(A, B)
+    slopes = np.empty_like(values)
+    flat_values, flat_slopes = values.reshape(-1), slopes.reshape(-1)
+    for k in range(len(flat_values)):
+        s = math.sqrt(5 * flat_values[k])
+        decay = outputscale * exp(-s)
+        flat_values[k] = (1 + s + s * s * (1 / 3)) * decay
+        flat_slopes[k] = (1 + s) * decay * (5 / 3)
+    return values, slopes
+
+
 @compiled(fastmath=FLAGS | {"reassoc"})
-def kernel_pullback(A: Array, B: Array, outputscale: float, gradient: Array) -> Array:
-    """From a gradient (a, b) on `matern(A, B)` to the gradient (a, d) on A."""
-    slopes, out = matern(A, B, outputscale, True), np.empty(A.shape)
+def kernel_pullback(A: Array, B: Array, slopes: Array, gradient: Array) -> Array:
+    """From a gradient (a, b) on `matern(A, B)`, which has these `slopes`, to the one (a, d) on A."""
+    out, pull = np.empty(A.shape), np.empty(B.shape[1])
     for i in range(len(A)):
-        pull, row = slopes[i], gradient[i]
+        slope, row = slopes[i], gradient[i]
         for k in range(len(pull)):
-            pull[k] *= row[k]
+            pull[k] = slope[k] * row[k]
         for j in range(len(B)):
             total, a, b = 0.0, A[i, j], B[j]
             for k in range(len(pull)):
                 total += pull[k] * (b[k] - a)
             out[i, j] = total
+    return out
+
+
+@compiled(fastmath=FLAGS)
+def _squared_distances(A: Array, B: Array) -> Array:
+    out = np.zeros((A.shape[0], B.shape[1]))
+    for i in range(A.shape[0]):
+        row = out[i]
+        for j in range(A.shape[1]):
+            a, b = A[i, j], B[j]
+            for k in range(len(row)):
+                row[k] += (a - b[k]) ** 2
     return out
 
 

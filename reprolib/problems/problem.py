@@ -64,6 +64,8 @@ class Problem:
     alpha: the probability with which a quantile-based guarantee must hold.
     noisy_observations: whether an evaluation returns one noisy outcome, not the nominal one.
     initial_size: the size of the initial design, where it is not the method's own default.
+    initial_sequence: maps a count, a dimension and a seed to the quasi-random points in the unit cube
+        that a search starts from, where they are not our own Sobol sequence.
     """
 
     name: str
@@ -76,6 +78,7 @@ class Problem:
     alpha: float | None = None
     noisy_observations: bool = False
     initial_size: int | None = None
+    initial_sequence: Callable[[int, int, int], Array] | None = None
     title: str = ""
     scoring: Scoring = Scoring()  # noqa: RUF009 (it holds no state)
 

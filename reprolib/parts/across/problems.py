@@ -50,6 +50,7 @@ def _shared(
         reference_point=np.array(reference),
         alpha=ALPHA,
         initial_size=10,
+        initial_sequence=None,
         scoring=scoring,
     )
 

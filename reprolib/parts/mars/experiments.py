@@ -74,7 +74,10 @@ _EXPERIMENTS = {
     "search": _cells(MAIN, ("mars-nei", "mars-ts"), [{"starts": "nearby"}], _CONTROL),
 }
 
-_REGRET = Measure("MVaR HV regret", ("authors_regret", "regret"), by_mean=True)
+REGRET = ("authors_regret", "regret")
+"""The regret on the authors' yardstick or, on a changed problem where they have none, on ours."""
+
+_REGRET = Measure("MVaR HV regret", REGRET, by_mean=True)
 
 
 def _step_seconds(trial: Trial) -> tuple[list[int], Array]:

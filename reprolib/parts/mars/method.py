@@ -106,7 +106,7 @@ class Engine(Method):
     """Fit a GP to each output, then maximise an acquisition function for each member of a batch."""
 
     recipe: Recipe
-    revision = 2
+    revision = 3
 
     def __init__(self, problem: Problem, settings: Settings, seed: int) -> None:
         super().__init__(problem, settings, seed)

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
 from reprolib.numerics.fastmath import FLAGS, cos_turns
-from reprolib.parts.gp import GaussianProcess, Note, cholesky, ignore, kernel_pullback
+from reprolib.parts.gp import GaussianProcess, Note, cholesky, ignore, kernel_pullback, matern
 
 Pullback = Callable[[Array], Array]
 
@@ -67,14 +67,11 @@ class FourierDraw:
         """
         table = _waves((offsets - offsets[0]) @ self.frequencies)
         table *= np.concatenate([self.weights, -self.weights])
-        columns = np.ascontiguousarray(table.T)
 
         def path(points: Array) -> tuple[Array, Pullback]:
             if points.shape[1] != len(offsets):
                 return self(points)
-            values, waves = _shifted_sum(
-                points, self.frequencies, self.phases, columns, self.constant
-            )
+            values, waves = _shifted_sum(points, self.frequencies, self.phases, table, self.constant)
             return values, lambda gradient: _shifted_pullback(
                 waves, self.frequencies, table, gradient
             )
@@ -97,9 +94,8 @@ class UpperBound:
             solved = lapack.dpotrs(gp.root, gp.kernel(points[rows], gp.X).T, lower=1)[0].T
             by_cross = gp.weights - self.width * gp.scale * solved / deviation[rows][:, None]
             scaled = points[rows] / gp.lengthscales
-            total[rows] = kernel_pullback(
-                scaled, gp.columns, gp.outputscale, gradient[rows] * by_cross
-            )
+            slopes = matern(scaled, gp.columns, gp.outputscale, True)
+            total[rows] = kernel_pullback(scaled, gp.columns, slopes, gradient[rows] * by_cross)
             return total * (gp.scale / gp.lengthscales)
 
         return (mean + self.width * deviation)[..., None], pullback
@@ -159,28 +155,30 @@ def _fourier_pullback(
 
 @compiled(fastmath=FLAGS)
 def _shifted_sum(
-    points: Array, frequencies: Array, phases: Array, columns: Array, constant: float
+    points: Array, frequencies: Array, phases: Array, table: Array, constant: float
 ) -> tuple[Array, Array]:
     turns = np.empty((len(points), len(phases)))
     for c in range(len(points)):
         _angles(points[c, 0], frequencies, phases, turns[c])
     waves = _waves(turns)
-    return (waves @ columns + constant).reshape(len(points), -1, 1), waves
+    values = np.ascontiguousarray((table @ waves.T).T) + constant
+    return values.reshape(len(points), -1, 1), waves
 
 
 @compiled(fastmath=FLAGS)
 def _shifted_pullback(waves: Array, frequencies: Array, table: Array, gradient: Array) -> Array:
     features = frequencies.shape[1]
-    total, pull = np.zeros((len(waves), len(table), len(frequencies))), np.empty(2 * features)
+    total = np.zeros((len(waves), len(table), len(frequencies)))
+    # A VaR rests on few of the perturbations, and a constraint that holds on none.
+    used = np.flatnonzero(np.abs(gradient[:, :, 0]).sum(axis=0) > 1e-20)
+    if len(used) == 0:
+        return total
+    if 2 * len(used) > len(table):
+        pulls = gradient.reshape(len(waves), -1) @ table
+    else:
+        pulls = np.ascontiguousarray(gradient[:, :, 0][:, used]) @ table[used]
     for c in range(len(waves)):
-        pull[:], wave, used = 0.0, waves[c], False
-        for p in range(len(table)):
-            slope = 2 * np.pi * gradient[c, p, 0]
-            if abs(slope) > 1e-20:
-                row, used = table[p], True
-                for k in range(len(pull)):
-                    pull[k] += slope * row[k]
-        if used:
-            by_turns = pull[features:] * wave[:features] - pull[:features] * wave[features:]
-            np.dot(frequencies, by_turns, total[c, 0])
+        pull, wave = pulls[c], waves[c]
+        by_turns = pull[features:] * wave[:features] - pull[:features] * wave[features:]
+        np.dot(frequencies, 2 * np.pi * by_turns, total[c, 0])
     return total

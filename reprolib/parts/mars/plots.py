@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from reprolib import paths, problems
 from reprolib.arrays import Array
+from reprolib.parts.mars.experiments import REGRET
 from reprolib.report import WIDTH, band, legend_below, style, verdicts
-from reprolib.trials.results import TrialSet
+from reprolib.trials.results import Metric, TrialSet
 
 
 def title(benchmark: str) -> str:
@@ -21,7 +22,7 @@ def title(benchmark: str) -> str:
     return problems.get(f"daulton2022/{benchmark}").title
 
 
-def regret(trials: TrialSet, benchmark: str, cell: str, metric: str = "authors_regret") -> Array:
+def regret(trials: TrialSet, benchmark: str, cell: str, metric: Metric = REGRET) -> Array:
     """The final regret in each trial of a cell, such as `mars-nei` or `mars-nei q=8`."""
     method, _, setting = cell.partition(" ")
     return _cell(trials, benchmark, method, setting).values(metric)
@@ -33,7 +34,7 @@ def compare(
     pairs: Iterable[tuple[str, str, str]],
     *,
     combine: Callable[..., verdicts.Verdict] = verdicts.all_of,
-    metric: str = "authors_regret",
+    metric: Metric = REGRET,
     **options: Any,
 ) -> verdicts.Verdict:
     """One verdict from a rule's on the final regrets of each (benchmark, first cell, second cell)."""
@@ -45,7 +46,7 @@ def compare(
         part = f"{title(benchmark)}: {names[0]} against {names[1]}"
         parts[part] = rule(*sides, names=names, **options)
         theirs = [_published_regrets().get((benchmark, cell), "") for cell in cells]
-        if metric == "authors_regret" and all(theirs):
+        if metric == REGRET and all(theirs):
             parts[part] = parts[part].described(published=verdicts._named(names, *theirs))
         counts |= {(benchmark, cell): len(side) for cell, side in zip(cells, sides, strict=True)}
     return combine(parts, trials=sum(counts.values()))
@@ -169,7 +170,7 @@ def _published_regrets() -> dict[tuple[str, str], str]:
 
 
 def _curves(trials: TrialSet) -> pd.DataFrame:
-    traces = trials.traces("authors_regret").astype({"value": float})
+    traces = trials.traces(REGRET).astype({"value": float})
     traces["benchmark"] = traces["problem"].str.split("/").str[1]
     values = traces.groupby(["benchmark", "method", "spent"])["value"]
     # A cell that beats the authors' best has no regret to take the logarithm of.

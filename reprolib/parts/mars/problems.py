@@ -16,6 +16,7 @@ from reprolib.arrays import Array
 from reprolib.noise import InputNoise, normal, uniform
 from reprolib.parts.mars import functions, penicillin
 from reprolib.parts.mars.scoring import MvarScoring
+from reprolib.parts.mars.sequence import torch_sobol
 from reprolib.problems.problem import Problem
 
 
@@ -39,6 +40,7 @@ def _problem(
         noise=noise,
         alpha=alpha,
         reference_point=np.array(reference_point),
+        initial_sequence=torch_sobol,
         scoring=MvarScoring(),
         **more,
     )

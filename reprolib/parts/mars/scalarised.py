@@ -45,11 +45,15 @@ class Scalarised:
         return self.measure(values) - incumbent
 
     def gradient(self, values: Array, incumbent: Array) -> tuple[Array, Array]:
-        measure = self.measure(values)
+        # Of many paths, only those that improve count. A single path always does.
+        floor = incumbent if values.shape[3] > 1 else np.full(1, -1e300)
         if self.alpha is not None:
-            return measure - incumbent, _var_gradient(values, self.slopes, self.origin, measure)
+            spare = _spare(values.shape[2], self.alpha)
+            var, gradient = _var_above(values, self.slopes, self.origin, spare, floor)
+            return var - incumbent, gradient
+        measure = self.measure(values)
         worst = self._terms(values).argmin(axis=1)[:, None] == np.arange(len(self.slopes))[:, None]
-        by_mean = (worst + AUGMENTATION) * self.slopes[:, None]
+        by_mean = (worst + AUGMENTATION) * self.slopes[:, None] * (measure > floor)[:, None]
         size = values.shape[2]
         return measure - incumbent, np.repeat(by_mean[:, :, None] / size, size, axis=2)
 
@@ -63,16 +67,12 @@ def _var(values: Array, slopes: Array, origin: Array, spare: int) -> Array:
 
     It keeps a sorted list of the few lowest values, so that nothing is sorted whole.
     """
-    count, objectives, size, paths = values.shape
+    count, _, size, paths = values.shape
     out, scalar, lowest = np.empty((count, paths)), np.empty(paths), np.empty((spare + 1, paths))
     for c in range(count):
         lowest[:] = 1e300
         for p in range(size):
-            scalar[:] = 1e300
-            for m in range(objectives):
-                row, slope, zero = values[c, m, p], slopes[m], origin[m]
-                for s in range(paths):
-                    scalar[s] = min(scalar[s], slope * (row[s] - zero))
+            _chebyshev(values[c], p, slopes, origin, scalar)
             for level in lowest:
                 for s in range(paths):
                     level[s], scalar[s] = min(level[s], scalar[s]), max(level[s], scalar[s])
@@ -81,18 +81,50 @@ def _var(values: Array, slopes: Array, origin: Array, spare: int) -> Array:
 
 
 @compiled(fastmath=FLAGS)
-def _var_gradient(values: Array, slopes: Array, origin: Array, var: Array) -> Array:
-    """The gradient of the VaR.
+def _var_above(
+    values: Array, slopes: Array, origin: Array, spare: int, floor: Array
+) -> tuple[Array, Array]:
+    """The VaR on each path, or that path's `floor` if it is higher; and its gradient.
 
     The VaR equals one objective's term under one perturbation, so only that term has a slope
     (Appendix C.1).
     """
-    gradient = np.empty_like(values)
-    for c in range(values.shape[0]):
-        for m in range(values.shape[1]):
-            slope, zero, target = slopes[m], origin[m], var[c]
-            for p in range(values.shape[2]):
-                row, out = values[c, m, p], gradient[c, m, p]
-                for s in range(len(row)):
-                    out[s] = slope if slope * (row[s] - zero) == target[s] else 0.0
-    return gradient
+    count, _, size, paths = values.shape
+    var, gradient = np.empty((count, paths)), np.zeros_like(values)
+    scalars, lowest = np.empty((size, paths)), np.empty(spare + 1)
+    for c in range(count):
+        failures = np.zeros(paths, np.int64)
+        for p in range(size):
+            _chebyshev(values[c], p, slopes, origin, scalars[p])
+            for s in range(paths):
+                failures[s] += scalars[p, s] <= floor[s]
+        var[c] = floor
+        for s in np.flatnonzero(failures <= spare):
+            lowest[:] = 1e300
+            for p in range(size):
+                _insert(lowest, scalars[p, s])
+            var[c, s] = lowest[spare]
+            for p in range(size):
+                if scalars[p, s] == lowest[spare]:
+                    worst = np.argmin(slopes * (values[c, :, p, s] - origin))
+                    gradient[c, worst, p, s] = slopes[worst]
+                    break
+    return var, gradient
+
+
+@compiled(inline="always")
+def _chebyshev(values: Array, p: int, slopes: Array, origin: Array, out: Array) -> None:
+    """Write the scalar of one design's values (M, P, S) under one perturbation into `out`."""
+    out[:] = 1e300
+    for m in range(len(slopes)):
+        row, slope, zero = values[m, p], slopes[m], origin[m]
+        for s in range(len(out)):
+            out[s] = min(out[s], slope * (row[s] - zero))
+
+
+@compiled(inline="always")
+def _insert(lowest: Array, value: float) -> None:
+    """Put a value into a sorted list of the lowest so far, if it belongs there."""
+    if value < lowest[-1]:
+        for k in range(len(lowest)):
+            lowest[k], value = min(lowest[k], value), max(lowest[k], value)

@@ -16,11 +16,11 @@ from reprolib.errors import UsageError
 from reprolib.metrics import hypervolume, is_nondominated
 from reprolib.numerics.boxes import mvar_corners
 from reprolib.numerics.sampling import sobol
+from reprolib.parts.mars.sequence import torch_sobol
 from reprolib.problems.definition import definition, is_as_shipped, is_built_in
-from reprolib.problems.problem import VARIANT, Problem, Scoring
+from reprolib.problems.problem import Problem, Scoring
 
 BEST_KNOWN = paths.REFERENCE / "daulton2022" / "best_known.json"
-AUTHORS_UNIFORMS = BEST_KNOWN.with_name("authors_uniforms.npz")
 
 
 def scoring_draws(problem: Problem) -> Array:
@@ -30,8 +30,7 @@ def scoring_draws(problem: Problem) -> Array:
 
 def authors_draws(problem: Problem) -> Array:
     """The perturbations on which the authors judge designs: torch's Sobol points for the seed 0."""
-    with np.load(AUTHORS_UNIFORMS) as uniforms:
-        return problem.noise.from_uniform(uniforms[str(problem.dimension)][: _count(problem)])
+    return problem.noise.from_uniform(torch_sobol(_count(problem), problem.dimension, seed=0))
 
 
 def weighted_gains(problem: Problem, X: Array, draws: Array) -> Array:
@@ -102,7 +101,8 @@ class MvarScoring(Scoring):
 
     Ours gives `mvar_hv` and `regret`, which is never below 0. The authors' gives `authors_hv` and
     `authors_regret`, which can be compared with their tables, and is negative if a trial beats them.
-    A variant has only our way. Any other changed problem has only `mvar_hv`.
+    A variant has only our way, and so has a problem whose module was edited. A changed copy of a
+    problem has only `mvar_hv`.
     """
 
     def measure(self, problem: Problem, X: Array, rule: str) -> dict[str, float]:
@@ -121,7 +121,7 @@ class MvarScoring(Scoring):
         found = {}
         if _has_yardstick(problem, best_known()):
             found["regret"] = np.maximum(best_known()[problem.name] - scores["mvar_hv"], 0.0)
-        if VARIANT in problem.name and is_built_in(problem):
+        elif is_built_in(problem):
             found["regret"] = np.maximum(_variant_best(problem) - scores["mvar_hv"], 0.0)
         if "authors_hv" in scores and _has_yardstick(problem, authors_best()):
             found["authors_regret"] = authors_best()[problem.name] - scores["authors_hv"]

@@ -44,7 +44,7 @@ def acquisition(
         if normals.shape[:-1] != shape:
             raise UsageError(f"The base samples' shape must start with {shape}: {normals.shape}.")
         utility = recipe.build_utility(surrogate, np.asarray(weights))
-        built = NoisyImprovement(surrogate, utility, problem.to_unit(kept), normals)
+        built = NoisyImprovement(surrogate, utility, problem.to_unit(kept), normals, exact=True)
     return lambda designs: built(problem.to_unit(designs))
 
 

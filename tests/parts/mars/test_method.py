@@ -20,7 +20,7 @@ from reprolib.parts.mars.improvement import (
 )
 from reprolib.parts.mars.method import RECIPES
 from reprolib.parts.mars.paths import FourierDraw
-from reprolib.parts.mars.posterior import ANCHORS, JointSamples, base_samples
+from reprolib.parts.mars.posterior import MOST_ANCHORS, JointSamples, MeanSamples, base_samples
 
 
 def get(benchmark):
@@ -82,9 +82,14 @@ def test_joint_improvement_of_a_set_too_large_for_subsets():
         ("disc-brake", "exp-nehvi-rff"),
         ("disc-brake", "mars-ts"),
         ("gmm-sd20", "mvar-nehvi"),
+        *((b, "exp-qnparego") for b in ["gmm-multiplicative", "penicillin", "disc-brake"]),
+        *((b, "mars-nei") for b in ["penicillin", "bc-heteroskedastic"]),
     ],
 )
-def test_gradients_are_finite_differences(benchmark, name):
+def test_gradients_are_finite_differences(benchmark, name, monkeypatch):
+    # A difference over so small a step needs the samples in double precision.
+    doubled = lambda *arguments: joint_normals(*arguments).astype(float)  # noqa: E731
+    monkeypatch.setattr("reprolib.parts.mars.recipe.joint_normals", doubled)
     method, surrogate, rng = state(benchmark, name)
     acquisition = method.recipe.build(surrogate, method.pending, rng)
     candidates = rng.random((100, method.problem.dimension))
@@ -109,7 +114,7 @@ def test_a_large_baseline_keeps_nearly_all_of_its_covariance():
     _, surrogate, rng = state("gmm-sd05", "mars-nei")
     gp, baseline = surrogate.models[0], surrogate.perturb(rng.normal(0.3, 0.05, (20, 2)))
     points = baseline.reshape(-1, 2)
-    assert len(points) > 4 * ANCHORS
+    assert len(points) > 4 * MOST_ANCHORS
     cross = gp.kernel(points, gp.X)
     observed = gp.kernel(gp.X, gp.X) + gp.noise * np.eye(len(gp.X))
     exact = gp.scale**2 * (gp.kernel(points, points) - cross @ np.linalg.solve(observed, cross.T))
@@ -129,12 +134,67 @@ def test_base_samples_are_standard_normal_beyond_the_pool():
 def test_pruning_keeps_the_designs_that_win():
     method, surrogate, rng = state("gmm-sd05", "mars-nei", budget=24)
     utility = method.recipe.build_utility(surrogate, np.array([0.5, 0.5]))
-    normals = joint_normals(surrogate, 30, 1024, rng)
-    everyone = NoisyImprovement(surrogate, utility, surrogate.observed, normals, limit=10**6)
+    normals = rng.standard_normal((2, 31 * 32, 1024))
+    everyone = NoisyImprovement(surrogate, utility, surrogate.observed, normals, exact=True)
     winners = utility.measure(everyone.baseline_values).argmax(axis=0)
     kept = prune(surrogate, utility, rng)
     assert len(kept) < 15
     assert (surrogate.observed[winners, None] == kept).all(axis=-1).any(axis=1).mean() > 0.98
+
+
+def test_pruning_keeps_a_design_that_wins_when_its_neighbours_fail_together():
+    """Designs in a row, whose outer perturbations reach where nothing was evaluated."""
+    problem, rng = get("gmm-sd10"), np.random.default_rng(2)
+    row = np.column_stack([np.linspace(0.07, 0.13, 24), rng.normal(0.2, 0.006, 24)])
+    X = np.vstack([run_trial(problem, "sobol", budget=6).X, row])
+    method = methods.create("exp-qnparego", problem)
+    method.tell(X, problem.evaluate(X))
+    surrogate, missed = method._surrogate(rng), []
+    points = surrogate.perturb(surrogate.observed)
+    paths = np.stack([gp.sample(points, 2000, rng).transpose(1, 2, 0) for gp in surrogate.models], 1)
+    for weight in np.linspace(0.1, 0.9, 5):
+        utility = method.recipe.build_utility(surrogate, np.array([weight, 1 - weight]))
+        kept = (surrogate.observed[:, None] == prune(surrogate, utility, rng)).all(axis=2).any(axis=1)
+        missed.append(np.mean(~kept[utility.measure(paths).argmax(axis=0)]))
+    assert max(missed) < 0.015
+
+
+@pytest.mark.parametrize(
+    ("benchmark", "name", "n_xi"),
+    [
+        ("penicillin", "mars-nei", 32),
+        ("gmm-sd10", "exp-qnparego", 32),
+        ("disc-brake", "mars-nei", 96),
+    ],
+)
+def test_the_thinned_samples_give_the_exact_acquisition_values(benchmark, name, n_xi):
+    method, surrogate, rng = state(benchmark, name, budget=20, n_xi=n_xi)
+    quick = method.recipe.build(surrogate, method.pending, rng)
+    baseline, pool = surrogate.observed[-6:], rng.random((200, method.problem.dimension))
+    shape = (len(surrogate.models), 7 * n_xi, 8192)
+    normals = rng.standard_normal(shape, dtype=np.float32)
+    thinned, exact = (
+        NoisyImprovement(surrogate, quick.utility, baseline, normals, exact)
+        for exact in (False, True)
+    )
+    best = pool[np.argsort(-thinned(pool))[:5]]
+    assert exact(best).min() > 0
+    # The two use the base samples differently, so they differ by their sampling errors.
+    assert thinned(best).sum() == pytest.approx(exact(best).sum(), rel=0.08)
+
+
+def test_averaged_samples_have_the_moments_of_the_average():
+    _, surrogate, rng = state("gmm-multiplicative", "exp-qnparego")
+    gp, points = surrogate.models[0], surrogate.perturb(rng.uniform(0.2, 0.4, (2, 2)))
+    flat = points.reshape(-1, 2)
+    whitened = np.linalg.solve(gp.root, gp.kernel(gp.X, flat))
+    covariance = gp.scale**2 * (gp.kernel(flat, flat) - whitened.T @ whitened)
+    # With unit vectors for base samples, the deviations of the paths are the factor itself.
+    sampler = MeanSamples(gp, points[:1], np.eye(64))
+    paths = np.vstack([sampler.at_baseline(), sampler(points[1:])[0]])[:, 0]
+    factor = paths - gp.mean(points).mean(axis=1, keepdims=True)
+    expected = covariance.reshape(2, 32, 2, 32).mean(axis=(1, 3))
+    np.testing.assert_allclose(factor @ factor.T, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["mars-nei", "qnehvi", "mvar-nehvi-rff", "mars-ucb"])
@@ -173,10 +233,11 @@ def test_each_group_of_starts_ends_where_scipy_takes_it(benchmark, name):
         assert np.abs(last - first).max() > 1e-3
 
 
-@pytest.mark.parametrize("benchmark", ["gmm-multiplicative", "bc-homoskedastic"])
+@pytest.mark.parametrize("benchmark", ["gmm-multiplicative", "bc-homoskedastic", "penicillin", "toy"])
 def test_the_screened_survey_finds_the_best_raw_samples(benchmark):
     method, surrogate, rng = state(benchmark, "mars-nei", budget=30)
-    acquisition, U = method.recipe.build(surrogate, method.pending, rng), rng.random((1024, 2))
+    acquisition, U = method.recipe.build(surrogate, method.pending, rng), rng.random((1024, 7))
+    U = U[:, : acquisition.dimension]
     exact, screened = acquisition(U), acquisition.survey(U)
     best = np.argsort(-exact)[:10]
     np.testing.assert_allclose(screened[best], exact[best], rtol=1e-4)

@@ -9,20 +9,18 @@ from functools import partial
 from statistics import mean
 from types import SimpleNamespace
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import psutil
 
 from reprolib import methods, papers, paths, problems, risk
-from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.parts.mars import restarts
 from reprolib.parts.mars.improvement import NoisyImprovement
-from reprolib.parts.mars.posterior import JointSamples
+from reprolib.parts.mars.posterior import base_samples
+from reprolib.parts.mars.recipe import POSTERIOR_SAMPLES
 from reprolib.trials.grid import distinct_specs
 from reprolib.trials.loop import observe
-from reprolib.trials.pool import estimate_seconds
 from reprolib.trials.record import Trial
 from reprolib.trials.store import Store
 from reprolib.trials.timing import Measurement, processor_seconds
@@ -111,30 +109,43 @@ def _memory() -> Iterator[Measurement]:
 
 
 def _grid() -> Iterator[Measurement]:
-    """The step times in the stored trials, over the whole grid."""
-    grid = [cell for cells in papers.find("daulton2022").experiments.values() for cell in cells]
-    modelled = [
-        s for s in distinct_specs(grid, "paper") if getattr(s.settings, "starts", "") == "raw"
-    ]
-    costs = estimate_seconds(modelled)
-    step = sum(costs.values()) / sum(spec.budget for spec in modelled)
-    yield Measurement("mean time for a candidate", step, "s", at_most=0.5)
-    yield Measurement("the paper's protocol on two cores", sum(costs.values()) / 7200, "h", at_most=6)
+    """The step times in the stored trials of the even seeds, over the whole grid.
+
+    The odd seeds are left for a test to check this with.
+    """
+    specs = distinct_specs(papers.find("daulton2022").cells(), "paper")
+    modelled = [spec for spec in specs if getattr(spec.settings, "starts", "") == "raw"]
+    trials = [Trial.load(paths.TRIALS / spec.path) for spec in modelled if spec.seed % 2 == 0]
+    step = sum(t.step_seconds.sum() for t in trials) / sum(t.budget for t in trials)
+    hours = step * sum(spec.budget for spec in modelled) / 2 / 3600
+    yield Measurement("mean time for a candidate", float(step), "s", at_most=0.5)
+    yield Measurement("the paper's protocol on two cores", float(hours), "h", at_most=6)
 
 
 def search_values(trial: Trial, count: int) -> tuple[float, float]:
-    """From the same raw samples: the value reached as in a trial, and with every raw sample valued,
-    every run finished, and no baseline point left out."""
+    """The acquisition value that a search reaches with its shortcuts, and with none.
+
+    Both start from the same raw samples. Both designs are judged on new and many more posterior
+    samples, since each search also climbs the sampling error of its own.
+    """
     method, rng = _told(trial, count), np.random.default_rng([trial.seed, count])
     surrogate = method._surrogate(rng)
     tuned = method.recipe.build(surrogate, method.pending, rng)
-    exact = NoisyImprovement(surrogate, tuned.utility, tuned.baseline, tuned.normals, limit=10**6)
+    rows = (1 + len(tuned.baseline)) * len(surrogate.offsets)
+
+    def exact(samples: int) -> NoisyImprovement:
+        normals = np.array([base_samples(rows, samples, rng) for _ in surrogate.models], dtype=float)
+        # Each output has the same quasi-random rows but for their signs, so shuffle its paths.
+        normals = np.array([own[:, rng.permutation(samples)] for own in normals])
+        return NoisyImprovement(surrogate, tuned.utility, tuned.baseline, normals, exact=True)
+
+    full = exact(POSTERIOR_SAMPLES)
     plain: Any = SimpleNamespace(
-        dimension=exact.dimension, costly=False, survey=exact, slopes=exact.slopes
+        dimension=full.dimension, costly=False, survey=full, slopes=full.slopes
     )
     designs = [restarts.maximise(each, np.random.default_rng(count))[0] for each in (tuned, plain)]
-    ours, full = exact(np.array(designs))
-    return float(ours), float(full)
+    with_shortcuts, with_none = exact(16 * POSTERIOR_SAMPLES)(np.array(designs))
+    return float(with_shortcuts), float(with_none)
 
 
 def _ratios(label: str, pairs: list[tuple[float, float]]) -> Measurement:
@@ -189,39 +200,7 @@ def _step_seconds(trial: Trial, count: int, engine: str, seed: int) -> float:
     return processor_seconds(method.ask)
 
 
-def _arithmetic() -> Iterator[Measurement]:
-    """How near a step on penicillin comes to the speed of a matrix product on this processor."""
-    first, second, out = np.ones((3, 256, 256))
-    products = (processor_seconds(lambda: np.dot(first, second, out)) for _ in range(500))
-    peak = 2 * 256**3 / min(products)
-    sample, operations = JointSamples.__call__, [0.0]
-
-    def counted(self: JointSamples, points: Array) -> tuple[Array, Any]:
-        values, pullback = sample(self, points)
-        (count, size, _), known = points.shape, len(self.factor.inverse)
-        # A triangular product, each design's covariance, and the product with the base samples.
-        dense = count * size * (known**2 + 2 * size * known)
-        operations[0] += dense + 2 * count * size * self.factor.normals.size
-
-        def counted_pullback(gradient: Array) -> Array:
-            paths = gradient.any(axis=1).sum()
-            operations[0] += dense + 2 * size * paths * len(self.factor.normals)
-            return pullback(gradient)
-
-        return values, counted_pullback
-
-    for name in ("mars-nei", "exp-qnparego"):
-        method = _told(_stored("penicillin", name), 60)
-        method.ask()
-        operations[0] = 0.0
-        with mock.patch.object(JointSamples, "__call__", counted):
-            seconds = processor_seconds(method.ask)
-        detail = f"{operations[0] / 1e9:.0f} GFLOP in {seconds:.2g} s; limit {peak / 1e9:.0f} GFLOP/s"
-        yield Measurement(name, operations[0] / seconds / peak, "of the limit", detail=detail)
-
-
 BENCHMARKS = {
-    "daulton2022/arithmetic": _arithmetic,
     "daulton2022/steps": _steps,
     "daulton2022/direct": _direct,
     "daulton2022/mvar": _mvar,
