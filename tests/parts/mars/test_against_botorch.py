@@ -118,7 +118,7 @@ def test_acquisition_values_and_gradients(benchmark, name, settings):
     size, baseline = 1 if pair.draws is None else len(pair.draws), pair.U[:3]
     normals = rng.standard_normal((len(pair.surrogate.models), 4 * size, PATHS))
     utility = pair.recipe.build_utility(pair.surrogate, weights)
-    ours = NoisyImprovement(pair.surrogate, utility, baseline, normals)
+    ours = NoisyImprovement(pair.surrogate, utility, baseline, normals, exact=True)
     candidates = rng.uniform(0.1, 0.9, (200, pair.problem.dimension))
     candidates = candidates[np.argsort(-ours(candidates))[[0, 2, 4]]]
 
@@ -190,6 +190,22 @@ def test_the_authors_scoring_perturbations_are_botorchs():
         box = torch.tensor([[-1.0] * 4, [1.0] * 4], dtype=torch.double)
         uniforms = draw_sobol_samples(box, 512, 1)[:, 0].numpy()
     np.testing.assert_allclose(authors_draws(brake), uniforms * [1.25, 1.75, 100, 0], atol=1e-4)
+
+
+@pytest.mark.parametrize("benchmark", ["toy", "gmm3-a90", "disc-brake", "penicillin"])
+def test_a_trial_starts_from_the_authors_initial_design(benchmark):
+    import torch
+    from botorch.utils.sampling import draw_sobol_samples
+
+    from reprolib.parts.mars import stock
+
+    problem = problems.get(f"daulton2022/{benchmark}")
+    for seed in [*range(20), 123456789]:
+        for name in ("mars-nei", "random", "nsga2"):
+            ours = methods.create(name, problem, seed=seed).ask()
+            with stock.seeded(seed):
+                theirs = draw_sobol_samples(torch.tensor(problem.bounds.copy()), len(ours), 1)
+            np.testing.assert_allclose(ours, theirs[:, 0], rtol=1e-12)
 
 
 def test_reference_engine_runs_a_batch():
