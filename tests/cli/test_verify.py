@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from reprolib import Trial, problems, run_trial
-from reprolib.paths import TRIALS
+from reprolib.paths import ROOT, TRIALS
 from reprolib.trials import verify
 from reprolib.trials.grid import Cell, Protocol
 from reprolib.trials.results import scores
-from reprolib.trials.store import Store
+from reprolib.trials.store import Store, is_outgoing
 
 
 def test_verify_catches_each_kind_of_tampering(cli, tmp_path):
@@ -127,7 +127,9 @@ def test_a_rerun_that_took_another_path_is_judged_by_its_cell():
     assert verify.compare_rerun(second, first, peers)[0] == "failed"
 
 
-ONE_OF_EACH = {(p.parts[-4], p.parts[-2]): p for p in sorted(TRIALS.rglob("*seed00.npz"))}
+CURRENT = [path for path in TRIALS.rglob("*seed00.npz") if not is_outgoing(path)]
+CURRENT += (ROOT / "incoming").rglob("*seed00.npz")
+ONE_OF_EACH = {(path.parts[-4], path.parts[-2]): path for path in sorted(CURRENT)}
 
 
 @pytest.mark.parametrize("path", ONE_OF_EACH.values(), ids=["/".join(key) for key in ONE_OF_EACH])

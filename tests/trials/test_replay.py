@@ -7,6 +7,7 @@ from reprolib import Trial, methods, paths, problems
 from reprolib.trials.loop import observe
 
 STEPS = 3
+INCOMING = paths.ROOT / "incoming"
 BENCHMARKS = ["daulton2022/gmm-multiplicative", "qing2023/braningmm", "zhou2026/mdtp3", "duro2019/p2"]
 NO_MODEL = {"sobol", "random", "nsga2", "demo", "rdemo", "rdemo-wov", "ensga2"}
 NOT_STORED = {"rmobo-ehvi-os"}  # rmobo-ehvi with another final choice, which that trial records too
@@ -22,7 +23,8 @@ def typical_gap(name):
 
     Another processor rounds differently, which can move a single step a long way.
     """
-    files = (sorted((paths.TRIALS / folder / name).glob("*_seed00.npz")) for folder in BENCHMARKS)
+    folders = [root / folder / name for root in (INCOMING, paths.TRIALS) for folder in BENCHMARKS]
+    files = (sorted(folder.glob("*_seed00.npz")) for folder in folders)
     trial = Trial.load(next(filter(None, files))[0])
     method = methods.create(name, problems.get(trial.problem), seed=trial.seed, **trial.settings)
     gaps = []
