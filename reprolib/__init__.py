@@ -6,7 +6,7 @@ on first use, so that `import reprolib` is instant.
 
 import lazy_loader
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,

@@ -3,22 +3,46 @@
 import ast
 import hashlib
 import inspect
+import json
 from collections.abc import Iterable
 from functools import cache, partial
 from pathlib import Path
 from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
+
+from reprolib import paths
+
+RECORD = paths.REFERENCE / "library.json"
+"""Each module of the library as it was shipped."""
 
 _PACKAGE = Path(__file__).resolve().parent
-_LIST_OF_PAPERS = "reprolib.papers"
-"""Adding a paper changes no other paper's results."""
+_PLUMBING = {
+    "reprolib",
+    *("reprolib.digests", "reprolib.errors", "reprolib.frameworks", "reprolib.limits"),
+    *("reprolib.methods", "reprolib.papers", "reprolib.paths"),
+}
+"""Modules that compute no result. They list things by name, refuse bad requests, or find files."""
+
+
+def _module_name(path: Path) -> str:
+    name = ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts)
+    return name.removesuffix(".__init__")
+
+
 # Read now: a file that is edited later no longer holds the code that this process runs.
 _SOURCES = {
-    ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): (
-        path.read_bytes()
-    )
+    _module_name(path): path.read_bytes()
     for path in _PACKAGE.rglob("[!.]*.py")
+    if "_bundle" not in path.relative_to(_PACKAGE).parts
 }
+
+
+class Module(NamedTuple):
+    """One module of the library."""
+
+    text: str  # a hash of its file
+    syntax: str  # a hash of its code
+    imports: list[str]  # the other modules of ours that it imports
 
 
 def digest(*values: object) -> str:
@@ -26,27 +50,50 @@ def digest(*values: object) -> str:
     return hashlib.sha256(repr(values).encode()).hexdigest()[:12]
 
 
-def of_modules(names: Iterable[str], within: tuple[str, ...] = ("reprolib.",)) -> str:
-    """A hash of those of the named modules that are reprolib's, and of all of ours that they import.
+def of_syntax(tree: ast.AST) -> str:
+    """A hash of some code. Comments, docstrings, layout and the version of Python do not count."""
+    return digest(_outline(tree))
 
-    Comments, docstrings and layout do not count, and nor do modules outside the packages `within`.
+
+def of_modules(names: Iterable[str], *, shipped: bool = False) -> str:
+    """A hash of those of the named modules that are ours, and of all of ours that they import.
+
+    shipped: of those modules as they were shipped, and not as they are now.
     """
-    ours = {name for name in _SOURCES if name.startswith(within)} - {_LIST_OF_PAPERS}
-    waiting, found = set(names) & ours, {}
-    while waiting:
+    waiting = set(names)
+    found: dict[str, str] = {}
+    while waiting := (waiting & _SOURCES.keys()) - found.keys() - _PLUMBING:
         name = waiting.pop()
-        found[name], imported = _parsed(name)
-        waiting |= (imported & ours) - found.keys()
+        module = recorded()[name] if shipped and name in recorded() else _module(name)
+        found[name] = module.syntax
+        waiting.update(module.imports)
     return digest(sorted(found.items()))
+
+
+def edited_modules() -> list[str]:
+    """The modules whose code is not as it was shipped. A new one is not on record, so is not."""
+    present = sorted(recorded().keys() & _SOURCES.keys())
+    return [name for name in present if _module(name).syntax != recorded()[name].syntax]
+
+
+def library() -> dict[str, Module]:
+    """All modules as they are now, which is what `RECORD` holds of a release."""
+    return {name: _parse(name) for name in sorted(_SOURCES)}
+
+
+@cache
+def recorded() -> dict[str, Module]:
+    rows = json.loads(RECORD.read_text(encoding="utf-8")) if RECORD.exists() else {}
+    return {name: Module(*row) for name, row in rows.items()}
 
 
 def of_callable(function: Any) -> str:
     """A hash of the compiled code of a user's function or class, which may have no source file.
 
-    It does not follow the other functions and variables that the code refers to.
+    It misses whatever else the code reads, so an equal hash is no proof of equal results.
     """
     if isinstance(function, partial):
-        return of_callable(function.func)
+        return digest(of_callable(function.func), function.args, function.keywords)
     if inspect.isclass(function):
         members = [member for base in function.__mro__ for member in vars(base).values()]
         own = [m for m in members if inspect.isfunction(m) and m.__module__ not in _SOURCES]
@@ -63,24 +110,39 @@ def _instructions(code: Any) -> Any:
 
 
 @cache
-def _parsed(module: str) -> tuple[str, set[str]]:
-    """A module's own hash, and every name that could be a module which it imports."""
-    tree, imported = ast.parse(_SOURCES[module]), set()
+def _module(name: str) -> Module:
+    # Parsing the whole library takes a second, and the record already describes most of its files.
+    known = recorded().get(name)
+    if known is not None and known.text == _of_text(name):
+        return known
+    return _parse(name)
+
+
+def _parse(name: str) -> Module:
+    tree, imported = ast.parse(_SOURCES[name]), set()
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
-            imported |= {str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)}
+            imported.add(str(node.module))
+            imported.update(f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
-            imported |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            node.value.value = ""
-    return digest(_outline(tree)), imported
+            imported.update(alias.name for alias in node.names)
+    return Module(_of_text(name), of_syntax(tree), sorted(imported & _SOURCES.keys()))
+
+
+def _of_text(name: str) -> str:
+    return hashlib.sha256(_SOURCES[name]).hexdigest()[:12]
 
 
 def _outline(node: Any) -> Any:
-    """A syntax tree without its empty fields and strings, in which versions of Python differ."""
+    """A syntax tree without docstrings, and without the empty parts in which Pythons differ."""
     if isinstance(node, list):
-        return [_outline(item) for item in node if getattr(item, "value", None) != ""]
+        return [_outline(item) for item in node if not _says_nothing(item)]
     if not isinstance(node, ast.AST):
         return node
     fields = [(name, _outline(value)) for name, value in ast.iter_fields(node)]
     return type(node).__name__, [field for field in fields if field[1] not in (None, [])]
+
+
+def _says_nothing(node: Any) -> bool:
+    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return is_docstring or getattr(node, "value", None) == ""

@@ -5,12 +5,14 @@ has such a hash is ever replaced or removed.
 """
 
 import hashlib
+import json
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from reprolib.errors import UsageError
-from reprolib.paths import write_atomically
+from reprolib.paths import write_together
 
 _LIST = ".reprolib-files"
 
@@ -44,14 +46,18 @@ class Outputs:
         """Write all of the files, or none if one is in the way. Then remove our `obsolete` ones."""
         self.check(files)
         listed = self._listed()
-        # The list only grows, and does so first. So neither a kill nor a second run disowns a file.
-        hashes = {path: _hash(content) for path, content in files.items()}
-        lines = [f"{h} {p.as_posix()}\n" for p, h in hashes.items() if h not in listed.get(p, ())]
+        # Record the new hashes before writing the files, and keep the old ones. Then a kill between
+        # the two steps cannot make our file look like the user's.
+        lines = [
+            f"{code} {path.as_posix()}"
+            for path, content in files.items()
+            for code in _hashes(path, content) - listed.get(path, set())
+        ]
         self.root.mkdir(parents=True, exist_ok=True)
-        with (self.root / _LIST).open("ab", buffering=0) as file:
-            file.write("".join(lines).encode())
-        for path, content in files.items():
-            write_atomically(self.root / path, content)
+        with (self.root / _LIST).open("ab") as file:
+            # A line break goes before each line, in case the last one was torn by a kill.
+            file.write("".join(f"\n{line}" for line in lines).encode())
+        write_together({self.root / path: content for path, content in files.items()})
         for path in obsolete:
             if path not in files and self._is_untouched(path, listed):
                 (self.root / path).unlink()
@@ -60,14 +66,25 @@ class Outputs:
         listed: dict[Path, set[str]] = {}
         if (file := self.root / _LIST).exists():
             for line in file.read_text(encoding="utf-8", errors="replace").splitlines():
-                content, _, name = line.partition(" ")
-                listed.setdefault(Path(name), set()).add(content)
+                code, _, name = line.partition(" ")
+                listed.setdefault(Path(name), set()).add(code)
         return listed
 
     def _is_untouched(self, path: Path, listed: Mapping[Path, set[str]]) -> bool:
         file = self.root / path
-        return path in listed and file.is_file() and _hash(file.read_bytes()) in listed[path]
+        if path not in listed or not file.is_file():
+            return False
+        return not listed[path].isdisjoint(_hashes(path, file.read_bytes()))
 
 
-def _hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+def _hashes(path: Path, content: bytes) -> set[str]:
+    """A file is known by its bytes. A notebook is also known by the text of its cells.
+
+    Jupyter writes other bytes whenever it saves, even if nothing was edited.
+    """
+    forms = [content]
+    if path.suffix == ".ipynb":
+        with suppress(ValueError, LookupError, TypeError):
+            cells = json.loads(content)["cells"]
+            forms.append(repr(["".join(cell["source"]) for cell in cells]).encode())
+    return {hashlib.sha256(form).hexdigest()[:16] for form in forms}

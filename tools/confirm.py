@@ -19,8 +19,7 @@ import pandas as pd
 from reprolib import paths
 from reprolib.cli import retest
 from reprolib.report.catalogue import confirmations
-from reprolib.trials.blind import Retest
-from reprolib.trials.originals import write_record
+from reprolib.steering import Retest
 from reprolib.trials.results import TrialSet
 from reprolib.trials.store import Store
 from tools.fingerprint import fingerprint
@@ -47,7 +46,7 @@ def confirm(targets: list[str]) -> None:
         found["fingerprint"] = fingerprint(test, claim)
         _store_scores(test)
         rows = confirmations() | {row["id"]: [*confirmations().get(row["id"], []), found]}
-        write_record(paths.CONFIRMATION / "verdicts.json", rows)
+        paths.write_record(paths.CONFIRMATION / "verdicts.json", rows)
 
 
 def record_voided() -> None:
@@ -63,7 +62,7 @@ def record_voided() -> None:
             else:
                 latest["void"] = True
                 print(f"{claim['id']} is void.")
-    write_record(paths.CONFIRMATION / "verdicts.json", rows)
+    paths.write_record(paths.CONFIRMATION / "verdicts.json", rows)
 
 
 def stands(test: retest.Test, claim: dict[str, Any]) -> bool:

@@ -11,7 +11,8 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from reprolib import __version__
 from reprolib.errors import UsageError, unknown
@@ -42,19 +43,38 @@ def main(arguments: Sequence[str] | None = None) -> int:
         importlib.import_module(f"{__name__}.{module}").register(commands)
     words = list(sys.argv[1:] if arguments is None else arguments)
 
-    # Workers and kernels inherit this. Many one-thread processes beat a few threaded ones here.
-    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    # And this, so that a file such as `random.py` in the working folder is not taken for a module.
-    os.environ["PYTHONSAFEPATH"] = "1"
+    with _own_process_settings():
+        return _dispatch(parser, commands.choices, words)
+
+
+@contextmanager
+def _own_process_settings() -> Iterator[None]:
+    """Set the process up for a command, and put back what a caller in Python had."""
+    # Workers and kernels inherit these. Many one-thread processes beat a few threaded ones here,
+    # and a file such as `random.py` in the working folder must not be taken for a module.
+    ours = dict.fromkeys([*_THREAD_VARIABLES, "PYTHONSAFEPATH"], "1")
+    environment, format_warning = dict(os.environ), warnings.formatwarning
+    on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.update(ours)
     warnings.formatwarning = lambda message, *_, **__: f"reprolib: warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         # A Windows code page lacks Greek letters, and that must not end a command.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        if words and not words[0].startswith("-") and words[0] not in commands.choices:
-            raise unknown("command", words[0], commands.choices)
+        yield
+    finally:
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+        os.environ.update(environment)
+        warnings.formatwarning = format_warning
+        signal.signal(signal.SIGTERM, on_termination or signal.SIG_DFL)
+
+
+def _dispatch(parser: argparse.ArgumentParser, commands: Iterable[str], words: list[str]) -> int:
+    try:
+        if words and not words[0].startswith("-") and words[0] not in commands:
+            raise unknown("command", words[0], commands)
         options = parser.parse_args(words)
         status: int = options.handler(options)
         sys.stdout.flush()

@@ -13,8 +13,9 @@ from reprolib.cli import pipeline
 from reprolib.cli.targets import read_value, resolve
 from reprolib.errors import UsageError, unknown
 from reprolib.outputs import Outputs
+from reprolib.report import changes
 from reprolib.trials.grid import check_settings
-from reprolib.trials.pool import estimate_seconds
+from reprolib.trials.pool import recheck_entrants, to_do
 from reprolib.trials.question import Question, comparisons
 from reprolib.trials.store import Store
 
@@ -47,7 +48,9 @@ def ask(options: Namespace) -> int:
     os.environ[paths.OUT_VARIABLE] = str(out)
     store = Store.for_profile("stored", out, fresh=options.fresh)
     pipeline.check_count(sum(len(specs) for q in questions for specs in q.lines.values()))
-    costs = estimate_seconds([spec for question in questions for spec in question.lacking(store)])
+    if not options.estimate:
+        recheck_entrants([spec for question in questions for spec in question.specs], store)
+    costs = to_do([spec for question in questions for spec in question.lacking(store)], store)
     if costs:
         with pipeline.Workers(options) as workers:
             pipeline.announce(costs.values(), "trial", workers.count)
@@ -94,7 +97,10 @@ def _question(artefact: str, options: Namespace) -> Question:
 def _files(question: Question) -> dict[str, Path]:
     _, artefact = question.paper.artefacts[question.artefact.partition("/")[2]]
     suffixes = [*artefact.suffixes, ".ranks.md", ".ranks.csv"]
-    return {suffix: Path("figures", question.artefact + suffix) for suffix in suffixes}
+    return {
+        suffix: Path("figures", question.artefact + changes.label(question.deviations) + suffix)
+        for suffix in suffixes
+    }
 
 
 def _publish(question: Question, store: Store, out: Path) -> None:

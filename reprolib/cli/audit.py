@@ -18,7 +18,7 @@ from reprolib.trials.grid import TrialSpec
 from reprolib.trials.pool import by_framework, estimate_seconds, explain, map_locally
 from reprolib.trials.processes import worker_count
 from reprolib.trials.record import DamagedRecordError, Trial
-from reprolib.trials.store import has_this_problem, is_current
+from reprolib.trials.store import is_outgoing, is_trial_of
 from reprolib.trials.verify import (
     CONSISTENT,
     FAILED,
@@ -120,12 +120,14 @@ def _check(root: Path, path: Path) -> tuple[TrialSpec | None, str, dict[str, Fin
         spec = spec_of(trial)
     except UsageError as error:
         return _unfit(f"it is foreign. {error}")
+    if path != root / spec.path or not is_trial_of(trial, spec):
+        return _unfit(f"it is not the finished trial that its name says, but {spec}")
+    if root == paths.TRIALS and is_outgoing(spec.path):
+        # Today's method starts and searches otherwise, so only its values can be checked.
+        values = {"observations": check_observations(trial), "scores": check_scores(trial)}
+        return None, "", {"files": (UNDECIDED, ""), **values}
     if trial.revision != spec.kind.revision:
         return _unfit(f"it is stale: its method is now at revision {spec.kind.revision}")
-    if not has_this_problem(trial):
-        return _unfit("it is stale: its problem has another definition now")
-    if path != root / spec.path or not trial.complete or not is_current(trial, spec):
-        return _unfit(f"it is not the finished trial that its name says, but {spec}")
     found = {"files": (IDENTICAL, "")}
     checks = _CHECKS | ({"reruns": replay} if spec.kind._model_free else {})
     for kind, check in checks.items():
@@ -151,7 +153,8 @@ def _report(root: Path, findings: Findings) -> int:
     for kind, found in findings.items():
         counts = Counter(outcome for _, (outcome, _) in found)
         passed = {"files": "readable and current", "accounts": "in order"}
-        names = {IDENTICAL: passed[kind]} if kind in passed else words
+        outgoing = "of an earlier revision, and not rerun"
+        names = {IDENTICAL: passed[kind], UNDECIDED: outgoing} if kind in passed else words
         parts = [f"{counts[key]} {name}" for key, name in names.items() if counts[key]]
         print(f"{kind.capitalize() + ':':14}{', '.join([*parts, f'{counts[FAILED]} failed'])}")
     notable = sorted(

@@ -17,6 +17,7 @@ _LAUNCH = (
     "import atexit, gc, runpy; gc.set_threshold(100_000); atexit.register(gc.freeze); "
     "runpy.run_module('ipykernel_launcher', run_name='__main__')"
 )
+_LONGEST_SOCKET_FOLDER = 90
 _PERSONAL = ("MPLBACKEND", "PYTHONSTARTUP")
 
 
@@ -53,16 +54,21 @@ def execute(
     (home / "matplotlibrc").touch()
     environment = {name: value for name, value in os.environ.items() if name not in _PERSONAL}
     environment |= {"IPYTHONDIR": str(home), **variables}
+    # Unlike a port, a socket in a private folder is closed to the machine's other users.
+    has_sockets = os.name == "posix" and len(os.fsencode(home)) < _LONGEST_SOCKET_FOLDER
+    address = {"transport": "ipc", "ip": str(home / "socket")} if has_sockets else {}
     kernel = _Kernel(
+        **address,
         connection_file=str(home / "connection.json"),
         client_class="jupyter_client.asynchronous.AsyncKernelClient",
     )
-    with (home / "log").open("wb") as log:
-        kernel.start_kernel(env=environment, cwd=str(home), stdout=log, stderr=log)
+    with (home / "log").open("wb") as file:
+        kernel.start_kernel(env=environment, cwd=str(home), stdout=file, stderr=file)
     try:
         return _run(kernel, notebook, executed, parameters)
     except RuntimeError as error:
-        last_words = (home / "log").read_text(errors="replace").strip().splitlines()[-1:]
+        log = (home / "log").read_text(errors="replace").strip().splitlines()
+        last_words = [line for line in log if "TCP" not in line][-1:]
         return " ".join([f"{error}. It may have run out of memory.", *last_words])
     finally:
         if kernel.opened is not None:

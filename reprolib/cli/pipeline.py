@@ -3,113 +3,109 @@
 import os
 import sys
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from reprolib import methods, paths
-from reprolib.cli import notebooks
+from reprolib import digests, methods, paths
+from reprolib.cli import notebooks, shipping, summary
 from reprolib.cli.targets import Job, resolve
 from reprolib.errors import UsageError
 from reprolib.frameworks import MissingFrameworkError, needs
 from reprolib.limits import MOST_SEEDS, MOST_TRIALS, whole
 from reprolib.outputs import Outputs
-from reprolib.report import catalogue, reports
-from reprolib.report.article import UNPUBLISHED_VARIABLE
-from reprolib.report.book import FRESH_VARIABLE
 from reprolib.trials.cluster import connect, run_on_cluster
 from reprolib.trials.grid import Cell, TrialSpec, distinct_specs
-from reprolib.trials.originals import record_notebooks
-from reprolib.trials.paper import REPORT
-from reprolib.trials.pool import estimate_seconds, run_locally
+from reprolib.trials.pool import run_locally, to_do
 from reprolib.trials.processes import worker_count
-from reprolib.trials.store import Store
+from reprolib.trials.store import Store, is_edited
+from reprolib.wording import count, duration
 
 
 def run(options: Namespace) -> int:
     """`reprolib run`."""
-    altered = options.parameters or options.fresh or options.profile != "stored"
-    redirected = options.out or os.environ.get(paths.OUT_VARIABLE)
-    plain = paths.IS_CHECKOUT and not (altered or redirected)
-    if options.update_notebooks and not plain:
-        raise UsageError("--update-notebooks needs a checkout, and no option but --jobs.")
-    jobs = resolve(options.targets, options.parameters, adopt=options.update_notebooks)
-    jobs = [job.changed({"profile": options.profile}) for job in jobs]
-    costs = {job.name: notebooks.expected_seconds(job) for job in jobs}
-    live = options.profile != "stored" or options.fresh
-    here = [job for job in jobs if (live or job.needs_new_trials) and not options.scheduler]
-    left_out = {job.name: lack for job in here if (lack := lacks(job.cells))}
-    asked, jobs = jobs, [job for job in jobs if job.name not in left_out]
-    specs = _specs([job for job in jobs if live or job.needs_new_trials], options.profile)
+    is_plain = _is_plain(options)
+    asked = resolve(options.targets, options.parameters, adopt=options.update_notebooks)
+    asked = [replace(job.changed({"profile": options.profile}), fresh=options.fresh) for job in asked]
+    left_out = {}
+    if not options.scheduler:
+        left_out = {job.name: lacks(job.cells) for job in asked if job.needs_new_trials}
+    jobs = [job for job in asked if not left_out.get(job.name)]
+    specs = _specs([job for job in jobs if job.needs_new_trials], options.profile)
     out = output_directory(options, [path for job in jobs for path in notebooks.outputs(job)])
-    workers = worker_count(options.jobs)
 
-    failures = []
+    failures = _run_trials(specs, out, options) if specs else []
     if options.scheduler and not specs:
         print("The stored profile runs no trials, so the cluster is not used.")
-    if specs:
-        failures += _run_trials(specs, out, options)
+    costs = {job.name: notebooks.expected_seconds(job) for job in jobs}
+    workers = worker_count(options.jobs)
     announce(costs.values(), "notebook run", workers)
     if options.estimate:
         return 0
 
-    os.environ[FRESH_VARIABLE] = "1" if options.fresh else ""
-    os.environ[UNPUBLISHED_VARIABLE] = "" if plain else "1"
-    # Only the paper's own experiment may reach figures/.
-    folders = {
-        job.name: paths.FIGURES if plain and not job.deviations else out / "figures" for job in jobs
-    }
-    changes, finished = [], []
+    finished = []
     outcomes: Any = notebooks.execute_all(jobs, out, workers)
     with closing(outcomes):
-        for job, error in _progress(outcomes, costs, lambda job: job.name):
-            if isinstance(error, MissingFrameworkError):
-                left_out[job.name] = error
-            elif error:
-                failures.append(f"{job.name}: {error}")
+        for job, execution in _progress(outcomes, costs, lambda job: job.name):
+            if isinstance(execution.failure, MissingFrameworkError):
+                left_out[job.name] = execution.failure
+            elif execution.failure:
+                failures.append(f"{job.name}: {execution.failure}")
             else:
-                finished.append(job)
-                if folders[job.name] == paths.FIGURES:
-                    changes += notebooks.publish(job, out, everything=options.update_notebooks)
-    if len(left_out) == len(asked):
-        raise left_out[asked[0].name]
-    for job in finished:
-        if options.update_notebooks and not job.changes:
-            try:
-                notebooks.update_source(job, out)
-                record_notebooks([job.path])
-            except UsageError as error:
-                failures.append(f"{job.name}: {error}")
+                finished.append((job, execution))
+    lacking = [(job, lack) for job in asked if (lack := left_out.get(job.name))]
+    if len(lacking) == len(asked):
+        raise lacking[0][1]
 
-    print(f"{len(finished)} of {len(jobs)} notebook runs finished: {out / 'notebooks'}")
-    given = [name for name, _ in options.parameters]
-    for job in jobs:
-        if unasked := {k: v for k, v in job.deviations.items() if k not in given}:
-            print(f"{job.name} is not the paper's experiment: {catalogue.describe(unasked)}.")
-        if options.targets or given or unasked:
-            _describe(job, job in finished, out, folders[job.name], given)
-    made = Counter(folders[job.name] for job in finished for _ in job.artefacts)
-    for folder, number in made.items():
-        print(f"{count(number, 'figure or table', 'figures and tables')} made: {folder}")
-    if made[paths.FIGURES] or changes:
-        print("Numbers that differ from the shipped ones:", *sorted(changes) or ["none"], sep="\n  ")
-    if changes and not options.update_notebooks and (out / "replaced").exists():
-        print(f"The files that they replaced are in {out / 'replaced'}")
-    for job in finished if plain else []:
-        if job.notebook == REPORT:
-            claims = reports.by_name(catalogue.claims(), job.paper.id)
-            if lines := reports.outdated(job.paper.id, claims):
-                print(f"The prose of {job.name} does not fit these verdicts:", *lines, sep="\n  ")
-    for reason in dict.fromkeys(map(str, left_out.values())):
-        print(f"Left out. {reason}")
-        for job in asked:
-            if str(left_out.get(job.name)) == reason:
-                print(f"  {job.name}", *(artefact.name for artefact in job.artefacts))
+    summary.of_run(options, jobs, finished, out)
+    if is_plain:
+        failures += _against_shipped(finished, out, ships=options.update_notebooks)
+    summary.of_left_out(lacking)
     return report(failures)
+
+
+def _is_plain(options: Namespace) -> bool:
+    """Whether a run is the one that a checkout's `figures/` came from."""
+    unusual = {
+        "-p": options.parameters,
+        "--fresh": options.fresh,
+        "--profile": options.profile != "stored",
+        "--out": options.out,
+        f"the variable {paths.OUT_VARIABLE}": os.environ.get(paths.OUT_VARIABLE),
+        "an installed copy of reprolib": not paths.IS_CHECKOUT,
+    }
+    causes = [name for name, is_given in unusual.items() if is_given]
+    if causes and options.update_notebooks:
+        raise UsageError(f"--update-notebooks cannot go with {causes[0]}.")
+    return not causes
+
+
+def _against_shipped(
+    finished: Sequence[tuple[Job, notebooks.Execution]], out: Path, *, ships: bool
+) -> list[str]:
+    """List what differs from `figures/`, and ship it if asked to. Returns a line for each failure."""
+    lines, failures = [], []
+    for job, execution in finished:
+        if job.deviations:
+            continue
+        lines += shipping.differences(job, execution, out)
+        try:
+            if ships:
+                shipping.ship(job, execution, out)
+            else:
+                shipping.restore_missing(job, execution, out)
+        except UsageError as error:
+            failures.append(f"{job.name}: {error}")
+    if lines or any(job.artefacts and not job.deviations for job, _ in finished):
+        print("Numbers that differ from the shipped ones:", *sorted(lines) or ["none"], sep="\n  ")
+    if lines and not ships:
+        print(f"The new files are in {out / 'figures'}. Only --update-notebooks ships them.")
+    summary.of_reports(finished, out)
+    return failures
 
 
 def lacks(grid: Iterable[Cell]) -> MissingFrameworkError | None:
@@ -122,30 +118,16 @@ def lacks(grid: Iterable[Cell]) -> MissingFrameworkError | None:
     return None
 
 
-def _describe(job: Job, finished: bool, out: Path, folder: Path, given: Sequence[str]) -> None:
-    """Say where each artefact that was asked for is, and if the parameters made no difference."""
-    if finished and not job.artefacts:
-        print(f"{job.name}: {notebooks.executed_path(job, out)}")
-    for artefact in job.artefacts:
-        if job.asked and artefact.name not in job.asked:
-            continue
-        name = f"{job.paper.id}/{artefact.name}"
-        suffix = ".png" if artefact.name.startswith("fig") else ".md"
-        print(f"{name}: {folder / f'{name}{suffix}' if finished else 'NOT MADE'}")
-        altered = [parameter for parameter in given if parameter != "benchmark"]
-        if finished and altered and not notebooks.change(job, artefact, out):
-            print(f"  UNCHANGED by {', '.join(altered)}: its numbers are the shipped ones.")
-
-
 def trials(options: Namespace) -> int:
     """`reprolib trials`."""
     seeds = options.seeds and whole("--seeds", options.seeds, 1, MOST_SEEDS)
     specs = _specs(resolve(options.targets), options.profile, seeds)
     if options.methods:
         kinds = [methods.find(name) for name in options.methods]
-        for name in set(options.methods) - (used := {spec.method for spec in specs}):
+        used = {spec.method for spec in specs}
+        if unused := [name for name in options.methods if name not in used]:
             known = ", ".join(sorted(used)) or "none"
-            raise UsageError(f"These targets have no trial of {name}. Their methods: {known}.")
+            raise UsageError(f"These targets have no trial of {unused[0]}. Their methods: {known}.")
         specs = [spec for spec in specs if spec.kind in kinds]
     return report(_run_trials(specs, output_directory(options), options))
 
@@ -169,13 +151,14 @@ def check_count(trials: int) -> None:
 
 def _run_trials(specs: Sequence[TrialSpec], out: Path, options: Namespace) -> list[str]:
     store = Store.for_profile(options.profile, out, fresh=options.fresh)
-    lacking = [spec for spec in specs if store.load(spec) is None]
-    print(f"{len(specs) - len(lacking)} of {count(len(specs), 'trial')} exist already.")
-    if not lacking:
+    costs = to_do(specs, store)
+    print(f"{len(specs) - len(costs)} of {count(len(specs), 'trial')} exist already.")
+    if not costs:
         return []
-    if stale := sum((store.directory / spec.path).exists() for spec in lacking):
+    if digests.edited_modules() and any(map(is_edited, costs)):
+        print(f"Edited: {', '.join(digests.edited_modules())}. What that touches is done again.")
+    if stale := sum((store.directory / spec.path).exists() for spec in costs):
         print(f"{stale} in {store.directory} came from other code, and will be set aside.")
-    costs = estimate_seconds(lacking)
     with Workers(options) as workers:
         announce(costs.values(), "trial", workers.count)
         return [] if options.estimate else workers.run(costs, store)
@@ -195,8 +178,9 @@ class Workers(ExitStack):
         """Run trials, each given with its expected seconds. Returns a line for each that failed."""
         if not (specs := list(costs)):
             return []
-        for spec in [] if self._client else specs:
-            needs(spec.kind.framework)
+        if not self._client:
+            for spec in specs:
+                needs(spec.kind.framework)
         outcomes: Any = (
             run_on_cluster(specs, store, self._client)
             if self._client
@@ -243,17 +227,8 @@ def _progress(outcomes: Iterator[Any], costs: dict[Any, float], key: Any) -> Ite
 def announce(costs: Iterable[float], noun: str, workers: int) -> None:
     each = list(costs)
     seconds = max(sum(each) / workers, *each, 0)
-    to_do = count(len(each), noun)
-    print(f"{to_do} to do: about {duration(seconds)} on {count(workers, 'core')}.", flush=True)
-
-
-def duration(seconds: float) -> str:
-    amount, unit = (seconds / 3600, "hours") if seconds > 5400 else (seconds / 60, "minutes")
-    return f"{amount:.1f} {unit}" if seconds > 90 else f"{seconds:.0f} seconds"
-
-
-def count(number: int, one: str, many: str = "") -> str:
-    return f"{number} {one if number == 1 else many or f'{one}s'}"
+    how_many = count(len(each), noun)
+    print(f"{how_many} to do: about {duration(seconds)} on {count(workers, 'core')}.", flush=True)
 
 
 def report(failures: Sequence[str]) -> int:

@@ -10,19 +10,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from reprolib import papers, paths
+from reprolib import digests, papers, paths
 from reprolib.cli import notebooks, pipeline
 from reprolib.cli.targets import Job
 from reprolib.errors import UsageError, unknown
 from reprolib.limits import MOST_SEEDS, whole
 from reprolib.outputs import Outputs
 from reprolib.report import catalogue
-from reprolib.report.changes import edited_library
 from reprolib.report.verdicts import INCONCLUSIVE, REPRODUCED
-from reprolib.trials.blind import Retest, first_seed
+from reprolib.steering import Retest
+from reprolib.trials.blind import first_seed, new_specs
 from reprolib.trials.grid import Cell, TrialSpec
-from reprolib.trials.pool import estimate_seconds
+from reprolib.trials.pool import to_do
 from reprolib.trials.store import Store
+from reprolib.wording import count, duration
 
 _LONGEST_WORD = 100
 
@@ -42,7 +43,9 @@ class Test:
 
     @property
     def specs(self) -> list[TrialSpec]:
-        return list(dict.fromkeys(spec for cell in self.cells for spec in self.retest.specs(cell)))
+        return list(
+            dict.fromkeys(spec for cell in self.cells for spec in new_specs(self.retest, cell))
+        )
 
     @property
     def folder(self) -> Path:
@@ -62,7 +65,7 @@ def retest(options: Namespace) -> int:
                 rows.append(row)
         if not options.estimate:
             same = sum(row["verdict"] == row["stored"] for row in rows)
-            print(f"{same} of {pipeline.count(len(rows), 'verdict')}: the same as the stored one.")
+            print(f"{same} of {count(len(rows), 'verdict')}: the same as the stored one.")
     if options.json:
         print(json.dumps(rows, indent=1))
     return pipeline.report(failures)
@@ -86,18 +89,17 @@ def results(options: Namespace) -> Iterator[dict[str, Any] | str]:
         Outputs(test.folder).check(notebooks.outputs(test.job))
     pipeline.output_directory(options)
 
-    costs = estimate_seconds([spec for spec in specs if store.load(spec) is None])
+    costs = to_do(specs, store)
     print(f"The word gives the seeds from {first_seed(word)}. No stored trial is used.")
-    for paper in {test.job.paper.id: test.job.paper for test in tests}.values():
-        if edited := edited_library(paper):
-            print(f"{paper.id} is not as it was shipped: {catalogue.describe(edited)}.")
+    if edited := digests.edited_modules():
+        print(f"These are no verdicts on the papers. The library was edited: {', '.join(edited)}.")
     with pipeline.Workers(options) as workers:
         judging = sum(notebooks.expected_seconds(test.job) for test in tests)
         seconds = max(sum(costs.values()) / workers.count, *costs.values(), 0) + judging
         print(
-            f"{pipeline.count(sum(len(test.claims) for test in tests), 'claim')}, "
-            f"{len(costs):,} of {len(specs):,} trials to do: about {pipeline.duration(seconds)} "
-            f"on {pipeline.count(workers.count, 'core')}.",
+            f"{count(sum(len(test.claims) for test in tests), 'claim')}, "
+            f"{len(costs):,} of {len(specs):,} trials to do: about {duration(seconds)} "
+            f"on {count(workers.count, 'core')}.",
             flush=True,
         )
         while tests:
@@ -107,9 +109,7 @@ def results(options: Namespace) -> Iterator[dict[str, Any] | str]:
             lacking = {spec: costs.pop(spec) for spec in test.specs if spec in costs}
             if options.estimate:
                 seconds = sum(lacking.values()) / workers.count + notebooks.expected_seconds(test.job)
-                print(
-                    f"  {pipeline.duration(seconds):>12}  {', '.join(c['id'] for c in test.claims)}"
-                )
+                print(f"  {duration(seconds):>12}  {', '.join(c['id'] for c in test.claims)}")
                 yield from (_row(test, claim, None) for claim in test.claims)
             elif failed := workers.run(lacking, store):
                 yield from failed
@@ -158,13 +158,13 @@ def plan(targets: Sequence[str], retest: Retest) -> list[Test]:
 def judge(test: Test) -> Iterator[dict[str, Any] | str]:
     """Run a test's notebook on trials that exist. Prints and yields each claim's row."""
     # As one of a pool, the kernel is ended by Ctrl-C.
-    ((_, error),) = notebooks.execute_all([test.job], test.folder, 1)
-    if error:
-        yield f"{', '.join(claim['id'] for claim in test.claims)}: {error}"
+    ((_, execution),) = notebooks.execute_all([test.job], test.folder, 1)
+    if (file := execution.file("figures" / test.job.claims_file())) is None:
+        yield f"{', '.join(claim['id'] for claim in test.claims)}: {execution.failure}"
         return
-    found = catalogue.read_claims(test.folder / "figures" / notebooks.claims_file(test.job))
+    found = catalogue.by_id(test.folder / file)
     for claim in test.claims:
-        row = _row(test, claim, next(new for new in found if new["id"] == claim["id"]))
+        row = _row(test, claim, found[claim["id"]])
         stored, now = (catalogue.word(claim, row[key]) for key in ("stored", "verdict"))
         ours = catalogue.our_result(claim | {"ours": row["ours"]})
         print(f"{claim['id']}: stored {stored}, now {now.upper()}")
@@ -199,5 +199,5 @@ def _shipped() -> Iterator[tuple[Job, dict[str, Any]]]:
         for notebook in paper.notebooks:
             for changes in [{"benchmark": name} for name in notebook.benchmarks] or [{}]:
                 job = Job(paper, notebook, changes)
-                if (path := paths.FIGURES / notebooks.claims_file(job)).exists():
-                    yield from ((job, claim) for claim in catalogue.read_claims(path))
+                for claim in catalogue.by_id(paths.FIGURES / job.claims_file()).values():
+                    yield job, claim

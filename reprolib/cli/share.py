@@ -3,6 +3,7 @@
 import os
 import tempfile
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -92,22 +93,18 @@ def _draw_frames(files: list[Path], scratch: Path, options: Namespace) -> dict[P
     """Execute notebooks so that their sliders draw every frame. Returns each one's executed copy."""
     from reprolib.cli import notebooks
     from reprolib.cli.targets import resolve
-    from reprolib.report.widgets import FRAMES_VARIABLE
     from reprolib.trials.originals import key
     from reprolib.trials.processes import worker_count
 
     print("Running the notebooks that have sliders. --stills skips this.", flush=True)
-    jobs = resolve(list(map(key, files)))
-    os.environ[FRAMES_VARIABLE] = "1"
-    try:
-        errors = list(notebooks.execute_all(jobs, scratch, worker_count(options.jobs)))
-    finally:
-        del os.environ[FRAMES_VARIABLE]
-    for job, error in errors:
-        if error:
-            reason = str(error).splitlines()[0]
+    jobs = [replace(job, frames=True) for job in resolve(list(map(key, files)))]
+    framed = {}
+    for job, execution in notebooks.execute_all(jobs, scratch, worker_count(options.jobs)):
+        if (executed := execution.file(job.executed())) is None:
+            reason = str(execution.failure).splitlines()[0]
             raise UsageError(f"{job.name} failed: {reason} With --stills the site runs no notebook.")
-    return {job.path: notebooks.executed_path(job, scratch) for job in jobs}
+        framed[job.path] = scratch / executed
+    return framed
 
 
 def _notebooks(options: Namespace) -> int:

@@ -7,15 +7,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from reprolib import papers
+from reprolib import digests, papers
 from reprolib.errors import UsageError, unknown
-from reprolib.report.catalogue import describe
-from reprolib.report.changes import EDITED_CODE, changed_parameters, edited_library
+from reprolib.report.catalogue import claims_path
+from reprolib.report.changes import changed_parameters, describe
+from reprolib.steering import Retest
 from reprolib.trials import originals
-from reprolib.trials.blind import Retest, first_seed
+from reprolib.trials.blind import first_seed
 from reprolib.trials.grid import Cell
 from reprolib.trials.paper import START, Artefact, NotebookSpec, Paper
 from reprolib.trials.parameters import check
+from reprolib.trials.store import is_edited
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Job:
     asked: the artefacts that were named as targets.
     adopts: whether the notebook's code as it is saved is to become the original's.
     retest: the blind test that it is a part of, if any.
+    fresh, frames: as in `Steering`.
     """
 
     paper: Paper
@@ -34,6 +37,8 @@ class Job:
     asked: tuple[str, ...] = ()
     adopts: bool = False
     retest: Retest | None = None
+    fresh: bool = False
+    frames: bool = False
 
     @property
     def path(self) -> Path:
@@ -71,18 +76,26 @@ class Job:
     def is_edited(self) -> bool:
         """Whether more than the values of its parameters was edited and saved."""
         saved, original = originals.saved(self.path), self.original
-        return (saved.cells, set(saved.parameters)) != (original.cells, set(original.parameters))
+        return (saved.code, set(saved.parameters)) != (original.code, set(original.parameters))
+
+    @property
+    def is_vouched(self) -> bool:
+        """Whether its code is all as shipped, so that its results count even if they differ."""
+        return self.adopts or not (self.is_edited or digests.edited_modules())
 
     @property
     def deviations(self) -> dict[str, Any]:
-        """All but the profile in which it differs from the paper's experiment, if it has a paper."""
+        """What is known to differ from the paper's experiment before it runs, if it has a paper."""
         if not self.paper.experiments:
             return {}
         changed = changed_parameters(self.notebook, self.original.parameters, self.parameters)
         if self.retest:
             changed = {"retest": self.retest.word}
             changed |= {"seeds": self.retest.seeds} if self.retest.seeds else {}
-        return changed | (EDITED_CODE if self.is_edited else {}) | edited_library(self.paper)
+        # Its numbers differ anyway, so they cannot tell whether an edit of the library mattered.
+        if changed and digests.edited_modules():
+            changed["library"] = "edited"
+        return changed
 
     @property
     def benchmark(self) -> str | None:
@@ -111,8 +124,26 @@ class Job:
 
     @property
     def needs_new_trials(self) -> bool:
-        """Whether its parameters ask for trials beyond the declared ones."""
-        return any(name in (*self.notebook.settings, "settings", "seeds") for name in self.changes)
+        """Whether the shipped trials may not be all that it needs."""
+        if self.fresh or self.parameters.get("profile", "stored") != "stored":
+            return True
+        if any(name in (*self.notebook.settings, "settings", "seeds") for name in self.changes):
+            return True
+        if not digests.edited_modules():
+            return False
+        return any(is_edited(cell.specs("stored", 1)[0]) for cell in self.cells)
+
+    def files(self, label: str = "") -> list[Path]:
+        """Its figures, tables and claims, inside a folder of figures."""
+        names = [f"{a.name}{label}{suffix}" for a in self.artefacts for suffix in a.suffixes]
+        return [*(Path(self.paper.id, name) for name in names), self.claims_file(label)]
+
+    def claims_file(self, label: str = "") -> Path:
+        return claims_path(self.paper.id, self.notebook.name, self.benchmark, label)
+
+    def executed(self, label: str = "") -> Path:
+        """Where the executed notebook goes, inside the output folder."""
+        return Path("notebooks", f"{self.name}{label}.ipynb")
 
     @property
     def choices(self) -> list[str]:
@@ -142,8 +173,9 @@ def resolve(
         if target != name:
             _refuse_edited_copies(Path(target), catalogue[name])
     jobs = [_as_saved(job) for name in names or catalogue for job in catalogue[name]]
-    for job in jobs if adopt else []:
-        _refuse_other_experiment(job)
+    if adopt:
+        for job in jobs:
+            _refuse_other_experiment(job)
     for name, text in parameters:
         jobs = _apply(jobs, name, text)
     merged: dict[str, Job] = {}
@@ -174,8 +206,10 @@ def _refuse_edited_copies(given: Path, jobs: Sequence[Job]) -> None:
 def _refuse_other_experiment(job: Job) -> None:
     """Storing a notebook's outputs must not make other values, problems or methods the paper's."""
     saved, shipped = originals.saved(job.path).parameters, originals.original(job.path).parameters
-    values = {name: value for name, value in saved.items() if shipped.get(name, value) != value}
-    if changes := values | job.deviations:
+    changes = {name: value for name, value in saved.items() if shipped.get(name, value) != value}
+    if job.needs_new_trials:
+        changes["the code of its trials"] = "edited"
+    if changes:
         raise UsageError(
             f"{job.target} is not as it was shipped: {describe(changes)}. Leave out "
             "--update-notebooks, or ship the change first with: python -m tools.record"
@@ -184,8 +218,9 @@ def _refuse_other_experiment(job: Job) -> None:
 
 def _as_saved(job: Job) -> Job:
     """The job with the values that are saved in the notebook. A sweep keeps its benchmark."""
-    saved = originals.saved(job.path).parameters
-    return job.changed(changed_parameters(job.notebook, job.original.parameters, saved))
+    original = job.original.parameters
+    saved = original | originals.saved(job.path).parameters
+    return job.changed(changed_parameters(job.notebook, original, saved))
 
 
 def _check(job: Job, given: Sequence[str]) -> None:

@@ -16,6 +16,7 @@ from reprolib.arrays import Array
 from reprolib.problems.problem import VARIANT, Problem
 
 CHANGED = " (changed)"
+_DESIGNS = 512
 RECORD = paths.REFERENCE / "definitions.json"
 """For each problem's name, the definition that the shipped trials and yardsticks were made for."""
 
@@ -24,11 +25,11 @@ RECORD = paths.REFERENCE / "definitions.json"
 def definition(problem: Problem) -> str:
     """A hash of everything in a problem that a trial depends on. It is the same on any machine.
 
-    The part after the hyphen stands for the function and the constraints. Built-in ones are known by
-    their values. A user's may be costly, so they are known by their code, and never called.
+    A built-in function is known by its values at many designs. A user's may be costly, so it is
+    never called here: a trial that resumes evaluates its first designs again.
     """
     rng = np.random.default_rng(0)
-    X = problem.from_unit(rng.random((3, problem.dimension)))
+    X = problem.from_unit(rng.random((_DESIGNS, problem.dimension)))
     built_in = problems.built_in().get(problem.name.partition(VARIANT)[0])
 
     def identify(part: str) -> Any:
@@ -36,20 +37,21 @@ def definition(problem: Problem) -> str:
             return None
         if built_in is not None and function == getattr(built_in, part):
             return _rounded(function(X))
-        return digests.of_callable(function)
+        return "the user's"
 
     # Any function that depends on each input will show what the noise does.
     weights = rng.random((problem.dimension, problem.n_objectives))
     draws = problem.noise.from_uniform(rng.random((8, problem.noise.size)))
     with np.errstate(all="ignore"):
-        noisy = problem.noise.outcomes(lambda X: 1 + problem.to_unit(X) @ weights, X, draws)
+        noisy = problem.noise.outcomes(lambda X: 1 + problem.to_unit(X) @ weights, X[:3], draws)
     reference = None if problem.reference_point is None else problem.reference_point.tolist()
-    setting = digests.digest(
-        *(_rounded(noisy), _rounded(draws), problem.bounds.tolist(), problem.sign.tolist()),
-        *(reference, float(problem.alpha or 0), bool(problem.noisy_observations)),
-        int(problem.initial_size or 0),
+    start = problem.initial_sequence and _rounded(problem.initial_sequence(2, 1, 0))
+    return digests.digest(
+        [identify("function"), identify("constraints"), problem.sign.tolist()],
+        [_rounded(noisy), _rounded(draws), bool(problem.noisy_observations)],
+        [problem.bounds.tolist(), reference, float(problem.alpha or 0)],
+        [int(problem.initial_size or 0), start],
     )
-    return f"{setting}-{digests.digest(identify('function'), identify('constraints'))}"
 
 
 def label(problem: Problem) -> str:
@@ -73,7 +75,10 @@ def is_built_in(problem: Problem) -> bool:
         return True
     # How a search starts, and what it sees, has no bearing on which designs are best.
     searched_alike = replace(
-        problem, initial_size=built_in.initial_size, noisy_observations=built_in.noisy_observations
+        problem,
+        initial_size=built_in.initial_size,
+        initial_sequence=built_in.initial_sequence,
+        noisy_observations=built_in.noisy_observations,
     )
     return definition(searched_alike) == definition(built_in)
 

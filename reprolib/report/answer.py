@@ -17,9 +17,10 @@ from reprolib import paths, problems
 from reprolib.errors import UsageError
 from reprolib.methods.method import Method
 from reprolib.report import verdicts
-from reprolib.report.changes import edited_library, stamp, warning_for
+from reprolib.report.changes import warning_for
 from reprolib.report.look import WIDTH, band, legend_below, style, use_style
-from reprolib.trials.pool import estimate_seconds, run_locally
+from reprolib.report.stamps import stamp
+from reprolib.trials.pool import estimate_seconds, recheck_entrants, run_locally
 from reprolib.trials.processes import available_cores
 from reprolib.trials.question import Question
 from reprolib.trials.store import Store
@@ -34,7 +35,7 @@ class Answer:
     def __init__(self, question: Question, store: Store) -> None:
         self.question, self._measure = question, question.comparison.measure
         self._curves = question.curves(store)
-        self.warning = warning_for(question.deviations | edited_library(question.paper), quick=False)
+        self.warning = warning_for(question.deviations)
 
     @property
     def numbers(self) -> pd.DataFrame:
@@ -145,6 +146,7 @@ def ask(
         entrants = [entrants]
     question = Question(artefact, budget, seeds, changes, {}, entrants, benchmark)
     store = Store.for_profile("stored", paths.output_directory())
+    recheck_entrants(question.specs, store)
     lacking = question.lacking(store)
     if (seconds := sum(estimate_seconds(lacking).values()) / available_cores()) > 60:
         print(f"{len(lacking)} trials to do: about {seconds / 60:.0f} minutes.")

@@ -1,7 +1,6 @@
 """The computed parts of a replication report: its tables of claims, its figures and its warnings."""
 
 import io
-import os
 from collections.abc import Mapping
 from html import escape
 from pathlib import Path
@@ -16,43 +15,38 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from PIL import Image as Picture
 
-from reprolib import papers
+from reprolib import papers, steering
 from reprolib.paths import FIGURES, TRIALS, output_directory
 from reprolib.report import catalogue, reports
-from reprolib.report.book import FRESH_VARIABLE
-from reprolib.report.changes import stamp, warning_for
+from reprolib.report.changes import warning_for
 from reprolib.report.look import use_style
 from reprolib.report.rendering import macros
+from reprolib.report.stamps import stamp
 from reprolib.trials.grid import distinct_specs
 from reprolib.trials.store import Store
-
-UNPUBLISHED_VARIABLE = "REPROLIB_UNPUBLISHED"
-"""Set by a `reprolib run` that leaves its results under its output folder, and not in `figures/`."""
 
 
 class Article:
     """What a paper's report is made from: the claims and CSVs of its other notebooks.
 
-    It reads the shipped ones. Under another profile, or in a run that writes elsewhere, it prefers
-    those in the output folder. If they do not fit the report's prose, it says so and carries on.
+    It reads those that the same run has made, and otherwise the shipped ones. If they do not fit the
+    report's prose, it says so and carries on.
     """
 
     def __init__(self, paper: str, profile: str = "stored") -> None:
-        self._paper, self._profile = papers.find(paper), profile
-        self._folders = [FIGURES]
-        if profile != "stored" or os.environ.get(UNPUBLISHED_VARIABLE):
-            self._folders.append(output_directory() / "figures")
-        found = [claim for folder in self._folders for claim in catalogue.claims(folder)]
-        self._claims = reports.by_name(found, paper)
-        claims = self._claims.values()
-        changes = {name: value for claim in claims for name, value in claim["parameters"].items()}
-        self._warning = warning_for(changes, quick=any(c["profile"] == "quick" for c in claims))
+        self._paper = papers.find(paper)
+        self._profile = profile
+        self._steering = steering.current()
+        self._made = [output_directory() / path for path in self._made_so_far()]
+        self._claims = reports.by_name(catalogue.claims_after(self._made), paper)
+        marks = [claim["parameters"] for claim in self._claims.values()]
+        self._warning = warning_for({name: mark[name] for mark in marks for name in mark})
         use_style()
         self._warn_of_changes()
 
     def numbers(self, artefact: str) -> pd.DataFrame:
         """The CSV of a figure or table."""
-        return pd.read_csv(self._file(f"{artefact}.csv"))
+        return pd.read_csv(self._file(artefact, ".csv"))
 
     def headlines(self, written_for: Mapping[str, str]) -> None:
         """Show the headline claims, under a conclusion that is written for these verdicts."""
@@ -94,7 +88,7 @@ class Article:
 
     def figure(self, artefact: str, note: str, width: int = 620) -> None:
         """Show one of the paper's figures as we made it, with its caption and how to read it."""
-        path = self._file(f"{artefact}.png")
+        path = self._file(artefact, ".png")
         with Picture.open(path) as picture:
             caption = picture.info["Description"]
         label = self._paper.artefacts[artefact][1].label
@@ -120,7 +114,7 @@ class Article:
 
         A headline's name stands for the part of an experiment that its verdict reads.
         """
-        fresh = bool(os.environ.get(FRESH_VARIABLE))
+        fresh = self._steering is not None and self._steering.fresh
         store = Store.for_profile(self._profile, output_directory(), fresh=fresh)
         read_only = self._profile == "stored" and not fresh
         folders = [TRIALS] if read_only else [store.directory, *store.fallbacks]
@@ -138,11 +132,22 @@ class Article:
         """Count the verdicts on all of the paper's claims, and name the inconclusive ones."""
         _show("tally", self._claims.values())
 
-    def _file(self, name: str) -> Path:
-        paths = [folder / self._paper.id / name for folder in self._folders]
-        # A file with ranks beside it is the answer to a reader's question, and has other columns.
-        usable = [p for p in paths if p.exists() and not p.with_suffix(".ranks.csv").exists()]
-        return (usable or paths[:1])[-1]
+    def _made_so_far(self) -> list[str]:
+        """The files of this run. If it made none, those of an earlier run on the same new trials."""
+        if self._steering and self._steering.made:
+            return self._steering.made
+        if self._profile == "stored" and not (self._steering and self._steering.fresh):
+            return []
+        wanted = "profile=quick" if self._profile == "quick" else ""
+        out = output_directory()
+        files = (out / "figures" / self._paper.id).rglob("*.*")
+        return [str(path.relative_to(out)) for path in files if path.stem.partition("@")[2] == wanted]
+
+    def _file(self, artefact: str, suffix: str) -> Path:
+        for path in self._made:
+            if (path.stem.partition("@")[0], path.suffix) == (artefact, suffix):
+                return path
+        return FIGURES / self._paper.id / f"{artefact}{suffix}"
 
     def _warn_of_changes(self) -> None:
         claims = self._claims.values()

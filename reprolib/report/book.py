@@ -2,7 +2,7 @@
 
 import io
 import json
-import os
+import sys
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,50 +14,57 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from reprolib import papers, paths
+from reprolib import papers, paths, steering
 from reprolib.errors import UsageError, unknown
 from reprolib.methods.method import Value
 from reprolib.outputs import Outputs
-from reprolib.report.catalogue import control_text, our_result, word
-from reprolib.report.changes import Changes, stamp, warning_for
+from reprolib.report import catalogue, changes
+from reprolib.report.comparison import claim_difference, difference
 from reprolib.report.latex import to_latex
 from reprolib.report.look import pin_legends, use_style
+from reprolib.report.stamps import stamp, stamp_all
 from reprolib.report.tables import to_markdown
 from reprolib.report.verdicts import KINDS, Verdict
-from reprolib.trials.blind import Retest
-from reprolib.trials.grid import PROFILES, Cell, TrialSpec, check_settings, distinct_specs
-from reprolib.trials.record import Trial
+from reprolib.trials import originals, parameters, supply
+from reprolib.trials.grid import PROFILES, check_settings
+from reprolib.trials.paper import NotebookSpec
 from reprolib.trials.results import TrialSet
-from reprolib.trials.store import Store
-
-FRESH_VARIABLE = "REPROLIB_FRESH"
-SCRATCH_VARIABLE = "REPROLIB_SCRATCH"
-"""Set by `reprolib run`, which has run the trials already, to where a notebook's files wait."""
 
 
 class Book:
     """The first thing a notebook makes. It sets the plot style, and writes only under `build/`.
 
-    `reprolib run` redirects that output, and is alone in updating the shipped figures.
+    paper: its id, or that with the notebook's name, as in `daulton2022/02_mvar`. With the name, every
+        picture says which parameters are not the paper's.
+
+    Whatever it saves is compared with the shipped numbers, and is marked if it differs.
     """
 
     def __init__(self, paper: str, profile: str = "stored") -> None:
         if profile not in PROFILES:
             raise unknown("profile", profile, PROFILES)
         self.profile = profile
+        paper, _, notebook = paper.partition("/")
         self._paper = papers.find(paper)
-        self._out = paths.output_directory()
-        self._outputs = Outputs(Path(os.environ.get(SCRATCH_VARIABLE, self._out)))
-        self._folder = Path("figures", paper)
+        self._notebook = self._paper.notebook(notebook) if notebook else None
+        self._steering = steering.current()
+        # In a kernel and in a script alike, the caller's variables hold the notebook's parameters.
+        self._variables = sys._getframe(1).f_globals
+        folder = Path(self._steering.scratch) if self._steering else paths.output_directory()
+        self._outputs = Outputs(folder)
         self._claims: dict[str, dict[str, Any]] = {}
-        self._retest = Retest.current()
+
         use_style()
-        self._changes = Changes(self._paper, profile)
-        self._changes_of_claims: dict[str, Any] = {}
-        if warning := self._changes.warning(published=False):
-            print(warning)
         threadpool_limits(1)
         pd.set_option("display.max_colwidth", None, "display.max_rows", 200)
+        stamp_all(lambda: changes.warning_for(self._changed_parameters(self._notebook)))
+        changed = self._changed_parameters(self._notebook)
+        if self._notebook and not self._steering:
+            defaults = self._paper.defaults(self._notebook)
+            for name in changed.keys() - {"profile"}:
+                parameters.check(self._paper, self._notebook, name, changed[name], defaults[name])
+        if changed:
+            print(changes.warning_for(changed))
 
     def trials(
         self,
@@ -69,27 +76,12 @@ class Book:
         """The trials of some experiments, or of the named benchmarks in them.
 
         `stored` reads the shipped trials and reports any that are missing. The other profiles run
-        what they lack, here and now. So does any profile for a count of `seeds`, or for `settings`
-        that change a method which has them.
+        what they lack, here and now. So does any profile for a count of `seeds`, for `settings` that
+        change a method which has them, and after an edit of a method, a problem or its scoring.
         """
-        declared = self._cells(experiments, benchmark)
-        check_settings(self._cells((), None), settings or {})
-        grid = [cell.with_settings(settings or {}) for cell in declared]
-        if self._retest:
-            return self._retest_trials(self._retest, grid)
-        specs = distinct_specs(grid, self.profile, seeds)
-        fresh = bool(os.environ.get(FRESH_VARIABLE))
-        read_only = self.profile == "stored" and not (fresh or seeds)
-        shipped = set(distinct_specs(declared, "stored") if read_only else ())
-        store = Store.for_profile(self.profile, self._out, fresh=fresh)
-        found = {
-            spec: Store(paths.TRIALS).load(spec)
-            if spec in shipped
-            else store.load(spec) or _run(store, spec)
-            for spec in specs
-        }
-        trials = [trial for trial in found.values() if trial is not None]
-        return TrialSet(self.profile, trials, [spec for spec in specs if found[spec] is None])
+        declared = self._paper.cells(experiments, benchmark)
+        check_settings(self._paper.cells(), settings or {})
+        return supply.trials(self._paper, declared, self.profile, settings or {}, seeds)
 
     def published(self, name: str) -> pd.DataFrame:
         """The paper's own numbers, from `data/published/<paper>/<name>.csv`."""
@@ -108,25 +100,23 @@ class Book:
 
         Its caption is its title, the `note` and the count of `trials`. The files' metadata carry it.
         """
-        files, warning = {"csv": _csv(data)}, self._changes.warning()
-        caption = f"{self._title(name)}. {_footnote(note, trials, warning)}"
+        files = {"csv": _csv(data)}
+        changed = self._changes_of(name, files["csv"])
+        warning = changes.warning_for(changed)
+        caption = f"{self._paper.artefact(name).title}. {_footnote(note, trials, warning)}"
         # Lay out once for all three renderings. The legends must then be pinned, or they would slide.
         figure.draw_without_rendering()
         pin_legends(figure)
-        stamp(figure, warning)
         # Each rendering ends by giving a figure with no layout engine the default one.
         with plt.rc_context({"figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
-            box = figure.get_tightbbox().padded(0.05)
-            # Without a date in them, files change only when the figure does.
-            for suffix, metadata in [
-                ("png", {"Software": None, "Description": caption}),
-                ("pdf", {"CreationDate": None, "Subject": caption}),
-            ]:
-                buffer = io.BytesIO()
-                figure.savefig(buffer, format=suffix, metadata=metadata, bbox_inches=box)
-                files[suffix] = buffer.getvalue()
-            self._save(name, files)
+            # The PDF is for a manuscript, so it has no stamp. Without a date in them, the files
+            # change only when the figure does.
+            stamp(figure, "")
+            files["pdf"] = _rendered(figure, "pdf", {"CreationDate": None, "Subject": caption})
+            stamp(figure, warning)
+            files["png"] = _rendered(figure, "png", {"Software": None, "Description": caption})
+            self._save(name, changed, files)
             plt.show()
         print(textwrap.fill(caption, 100))
 
@@ -142,12 +132,14 @@ class Book:
 
         The CSV holds `data`, the numbers behind the formatted cells, or else the table itself.
         """
-        files, warning = {"csv": _csv(shown if data is None else data)}, self._changes.warning()
+        files = {"csv": _csv(shown if data is None else data)}
+        changed = self._changes_of(name, files["csv"])
+        warning = changes.warning_for(changed)
         # A $ in a parameter's text starts no mathematics.
         footnote = _footnote(note, trials, warning.replace("$", r"\$"))
         for suffix, render in [("md", to_markdown), ("tex", to_latex)]:
-            files[suffix] = render(shown, self._title(name), footnote).encode()
-        self._save(name, files)
+            files[suffix] = render(shown, self._paper.artefact(name).title, footnote).encode()
+        self._save(name, changed, files)
         display(shown)
         print(textwrap.fill(_footnote(note, trials, warning), 100))
 
@@ -174,8 +166,8 @@ class Book:
         given = [verdict, *(alternatives or {}).values(), *(control or ())[1:]]
         if any(type(one) is not Verdict for one in given):
             raise UsageError(f"The verdicts of {name} must come from the rules in report.verdicts.")
-        if self._retest:
-            if name not in self._retest.claims:
+        if self._steering and self._steering.retest:
+            if name not in self._steering.retest.claims:
                 return
             # Their trials have not been run.
             alternatives = control = None
@@ -198,71 +190,56 @@ class Book:
             "trials": int(verdict.trials),
             "profile": self.profile,
         }
-        self._changes_of_claims |= self._changes.found()
 
     def claims(self, notebook: str, benchmark: str | None = None) -> pd.DataFrame:
         """Save the claims that the notebook of this name recorded, and return them as a table."""
-        known = [spec.name for spec in self._paper.notebooks]
-        if notebook not in known:
-            raise unknown("notebook", notebook, known)
-        changes = self._changes_of_claims | self._changes.found()
-        source = {"parameters": changes, "notebook": f"notebooks/{self._paper.id}/{notebook}.ipynb"}
-        rows: list[dict[str, Any]] = [claim | source for claim in self._claims.values()]
+        spec = self._paper.notebook(notebook)
+        shipped_file = paths.FIGURES / catalogue.claims_path(self._paper.id, notebook, benchmark)
+        shipped = catalogue.by_id(shipped_file)
+        rows = []
+        changed: dict[str, Any] = {}
+        for claim in self._claims.values():
+            own = self._changes(spec, claim_difference(shipped.get(claim["id"]), claim))
+            source = f"notebooks/{self._paper.id}/{notebook}.ipynb"
+            rows.append(claim | {"parameters": own, "notebook": source})
+            changed |= own
+        changed = changed or self._changed_parameters(spec)
+        path = catalogue.claims_path(self._paper.id, notebook, benchmark, changes.label(changed))
         text = json.dumps(rows, indent=1, ensure_ascii=False, default=str) + "\n"
-        self._outputs.write({claims_path(self._folder, notebook, benchmark): text.encode()})
-        columns = ["kind", "statement", "published", "ours", "verdict"]
-        table = pd.DataFrame(rows, index=list(self._claims), columns=columns)
-        table["ours"] = [our_result(row) for row in rows]
-        table["verdict"] = [word(row, row["verdict"]) for row in rows]
-        if any(row["alternatives"] for row in rows):
-            table["alternatives"] = [
-                "; ".join(f"{a['name']}: {word(row, a['verdict'])}" for a in row["alternatives"])
-                for row in rows
-            ]
-        if any(row["control"] for row in rows):
-            table["control"] = [control_text(row) for row in rows]
-        if rows and (warning := warning_for(changes, quick=self._changes.is_quick)):
-            print(f"{warning} These are not verdicts on the paper.")
-            table = table.rename(columns={"verdict": "outcome of the rule"})
-        return table
+        self._outputs.write({"figures" / path: text.encode()})
+        if rows and changed:
+            print(f"{changes.warning_for(changed)} Its outcomes are no verdicts on the paper.")
+        return _claims_table(rows)
 
-    def _retest_trials(self, retest: Retest, grid: Sequence[Cell]) -> TrialSet:
-        """The new trials of those cells that the retested claims rest on."""
-        evidence = [cell for name in retest.claims for cell in self._paper.evidence.get(name, grid)]
-        needed = set(distinct_specs(evidence, "paper", 1))
-        grid = [cell for cell in grid if cell.specs("paper", 1)[0] in needed]
-        store = Store(Path(retest.store), *[paths.TRIALS] * retest.with_stored)
-        specs = distinct_specs(grid, "stored") * retest.with_stored
-        specs += dict.fromkeys(spec for cell in grid for spec in retest.specs(cell))
-        found = {spec: store.load(spec) for spec in specs}
-        trials = [trial for trial in found.values() if trial is not None]
-        return TrialSet("retest", trials, [spec for spec in specs if found[spec] is None])
+    def _changed_parameters(self, notebook: NotebookSpec | None) -> dict[str, Any]:
+        """The parameters that are not the paper's, as they stand now."""
+        if not self._paper.experiments:
+            return {}
+        if self._steering:
+            return self._steering.changes
+        original = self._paper.defaults(notebook) if notebook else {}
+        if notebook is None or not original.keys() <= self._variables.keys():
+            return {"profile": "quick"} if self.profile == "quick" else {}
+        values = {name: originals.plain(self._variables[name]) for name in original}
+        return changes.changed_parameters(notebook, original, values | {"profile": self.profile})
 
-    def _cells(
-        self, experiments: tuple[str, ...], benchmark: str | Sequence[str] | None
-    ) -> list[Cell]:
-        declared = self._paper.experiments
-        for name in experiments:
-            if name not in declared:
-                raise unknown("experiment", name, declared)
-        grid = [cell for name in experiments or declared for cell in declared[name]]
-        names = [cell.benchmark for cell in grid]
-        wanted = (
-            names if benchmark is None else [benchmark] if isinstance(benchmark, str) else benchmark
-        )
-        for name in wanted:
-            if name not in names:
-                raise unknown("benchmark", name, names)
-        return [cell for cell in grid if cell.benchmark in wanted]
+    def _changes(self, notebook: NotebookSpec, moved: str | None) -> dict[str, Any]:
+        """The mark of one result, given how it differs from the shipped one, if it does."""
+        changed = self._changed_parameters(notebook)
+        is_vouched = self._steering is not None and self._steering.vouched
+        if moved and not (changed or is_vouched) and self._paper.experiments:
+            return changes.OTHER_NUMBERS
+        return changed
 
-    def _title(self, name: str) -> str:
-        if name not in self._paper.artefacts:
-            raise unknown("artefact", name, self._paper.artefacts)
-        return self._paper.artefacts[name][1].title
+    def _changes_of(self, name: str, csv: bytes) -> dict[str, Any]:
+        artefact = self._paper.artefact(name)
+        shipped = paths.FIGURES / self._paper.id / f"{name}.csv"
+        return self._changes(self._paper.artefacts[name][0], difference(artefact, shipped, csv))
 
-    def _save(self, name: str, files: Mapping[str, bytes]) -> None:
+    def _save(self, name: str, changed: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
         """Write an artefact's files together, so that its picture never outlives its numbers."""
-        self._outputs.write({self._folder / f"{name}.{end}": data for end, data in files.items()})
+        stem = f"figures/{self._paper.id}/{name}{changes.label(changed)}"
+        self._outputs.write({Path(f"{stem}.{end}"): content for end, content in files.items()})
 
 
 def _footnote(note: str, trials: TrialSet | None, warning: str) -> str:
@@ -275,10 +252,11 @@ def _csv(data: pd.DataFrame) -> bytes:
     return data.to_csv(index=labelled, float_format="%.7g", lineterminator="\n").encode()
 
 
-def _run(store: Store, spec: TrialSpec) -> Trial:
-    if os.environ.get(SCRATCH_VARIABLE):
-        raise UsageError(f"The trial {spec} failed, or its notebook does not declare it.")
-    return store.run(spec)
+def _rendered(figure: Figure, kind: str, metadata: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    box = figure.get_tightbbox().padded(0.05)
+    figure.savefig(buffer, format=kind, metadata=metadata, bbox_inches=box)
+    return buffer.getvalue()
 
 
 def _parts(verdict: Verdict, prefix: str = "") -> list[dict[str, str]]:
@@ -290,6 +268,24 @@ def _parts(verdict: Verdict, prefix: str = "") -> list[dict[str, str]]:
     return rows
 
 
-def claims_path(folder: Path, notebook: str, benchmark: str | None) -> Path:
-    """Where one execution of a notebook keeps its claims, inside its paper's folder of figures."""
-    return folder / "claims" / f"{notebook}{f'.{benchmark}' if benchmark else ''}.json"
+def _claims_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    names = [row["id"].partition("/")[2] for row in rows]
+    table = pd.DataFrame(rows, index=names, columns=["kind", "statement", "published"])
+    table["ours"] = [catalogue.our_result(row) for row in rows]
+    outcomes = [catalogue.word(row, row["verdict"]) for row in rows]
+    marked = [bool(row["parameters"]) for row in rows]
+    if not any(marked):
+        table["verdict"] = outcomes
+    else:
+        table["outcome of the rule"] = outcomes
+        table["changed"] = [changes.describe(row["parameters"]) for row in rows]
+    if any(row["alternatives"] for row in rows):
+        table["alternatives"] = [_alternatives(row) for row in rows]
+    if any(row["control"] for row in rows):
+        table["control"] = [catalogue.control_text(row) for row in rows]
+    return table
+
+
+def _alternatives(row: dict[str, Any]) -> str:
+    others = row["alternatives"]
+    return "; ".join(f"{other['name']}: {catalogue.word(row, other['verdict'])}" for other in others)

@@ -1,6 +1,7 @@
 """All artefacts and all claims, as plain records."""
 
 import json
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -11,6 +12,8 @@ from typing import Any
 from reprolib import papers, paths
 from reprolib.errors import UsageError
 from reprolib.report.verdicts import INCONCLUSIVE, NOT_REPRODUCED, OUTCOMES, PARTLY, REPRODUCED
+
+_KEYS = {"id", "paper", "place", "verdict", "parameters", "profile", "control"}
 
 
 def artefacts() -> list[dict[str, Any]]:
@@ -28,21 +31,56 @@ def artefacts() -> list[dict[str, Any]]:
 
 
 def claims(figures: Path = paths.FIGURES) -> list[dict[str, Any]]:
-    """The claims that notebooks have computed into a folder of figures, in the papers' order."""
-    return [
-        claim
-        for paper in papers.declared().values()
-        for path in sorted((figures / paper.id / "claims").glob("*.json"))
-        if path.name.split(".")[0] in [notebook.name for notebook in paper.notebooks]
-        for claim in read_claims(path)
-    ]
+    """The claims that notebooks have computed into a folder of figures, in the papers' order.
+
+    Where a notebook was run with several changes, they are those of its latest run.
+    """
+    found = []
+    for paper in papers.declared().values():
+        benchmarks = {None, *(cell.benchmark for cell in paper.cells())}
+        known = {
+            claims_path(paper.id, notebook.name, benchmark).stem
+            for notebook in paper.notebooks
+            for benchmark in benchmarks.union(notebook.benchmarks)
+        }
+        files = sorted((figures / paper.id / "claims").glob("*.json"), key=os.path.getmtime)
+        latest = {path.stem.partition("@")[0]: path for path in files}
+        # Any other file, such as the copy that a sync tool makes, is none of ours.
+        for name in sorted(latest.keys() & known):
+            found += read_claims(latest[name])
+    return found
+
+
+def claims_after(made: Iterable[Path]) -> list[dict[str, Any]]:
+    """The shipped claims, with those among the files that a run has `made` in their places."""
+    files = {path.relative_to(paths.FIGURES): path for path in paths.FIGURES.glob("*/claims/*.json")}
+    for path in made:
+        if path.parent.name == "claims":
+            plain = f"{path.stem.partition('@')[0]}.json"
+            files[Path(path.parts[-3], "claims", plain)] = path
+    return [claim for name in sorted(files) for claim in read_claims(files[name])]
+
+
+def claims_path(paper: str, notebook: str, benchmark: str | None, label: str = "") -> Path:
+    """Where one execution of a notebook keeps its claims, inside a folder of figures."""
+    name = f"{notebook}.{benchmark}" if benchmark else notebook
+    return Path(paper, "claims", f"{name}{label}.json")
+
+
+def by_id(path: Path) -> dict[str, dict[str, Any]]:
+    """The claims in a file, which need not exist."""
+    return {claim["id"]: claim for claim in read_claims(path)} if path.exists() else {}
 
 
 def read_claims(path: Path) -> list[dict[str, Any]]:
     """The claims of one execution of a notebook."""
-    rows: list[dict[str, Any]] = json.loads(path.read_text(encoding="utf-8"))
-    if any("control" not in claim for claim in rows):
-        raise UsageError(f"Another version of reprolib wrote {path}. Delete it, and run again.")
+    try:
+        rows: list[dict[str, Any]] = json.loads(path.read_text(encoding="utf-8"))
+        is_whole = isinstance(rows, list) and all(claim.keys() >= _KEYS for claim in rows)
+    except (ValueError, AttributeError):
+        is_whole = False
+    if not is_whole:
+        raise UsageError(f"{path} is damaged, or another version wrote it. Delete it, and run again.")
     confirmed = confirmations()
     for claim in rows:
         latest = confirmed.get(claim["id"], [None])[-1] if is_plain(claim) else None
@@ -130,7 +168,3 @@ def confirmation_text(claim: Mapping[str, Any]) -> str:
     if voided:
         text += f" (before a change to the test: {', '.join(voided)})"
     return text
-
-
-def describe(parameters: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in parameters.items())

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 from markupsafe import Markup, escape
 
-from reprolib.report import catalogue, reports, verdicts
+from reprolib.report import catalogue, changes, reports, verdicts
 from reprolib.report.look import PALETTE
 
 
@@ -51,7 +51,7 @@ _ENVIRONMENT = Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
-_ENVIRONMENT.globals.update(catalogue=catalogue, verdicts=verdicts, PALETTE=PALETTE)
+_ENVIRONMENT.globals.update(catalogue=catalogue, changes=changes, verdicts=verdicts, PALETTE=PALETTE)
 _ENVIRONMENT.tests.update(disagreeing=reports.disagrees, plain=catalogue.is_plain)
 _ENVIRONMENT.filters.update(
     prose=_prose,

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from reprolib import papers
+from reprolib.errors import UsageError
 from reprolib.report.verdicts import NOT_REPRODUCED, PARTLY
 from reprolib.trials.paper import REPORT, source
 
@@ -44,7 +45,14 @@ class Block:
 
 def blocks(notebook: Path) -> Iterator[Block]:
     """A report's prose and stored outputs, without its code."""
-    for cell in source(notebook)["cells"]:
+    cells = source(notebook)["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code" and cell["source"]]
+    if not (all(cell["execution_count"] for cell in code) and any(cell["outputs"] for cell in code)):
+        raise UsageError(
+            f"{notebook} has lost its outputs, which hold its evidence. "
+            "Restore it, or run all of its cells and save it."
+        )
+    for cell in cells:
         if cell["cell_type"] == "markdown":
             yield Block("prose", "".join(cell["source"]), cell["metadata"].get("tags", []))
         for output in cell.get("outputs", []):

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import os
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -13,11 +12,10 @@ from IPython.display import Image as Picture
 from matplotlib.figure import Figure
 from PIL import Image
 
+from reprolib import steering
 from reprolib.report.rendering import render
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
-FRAMES_VARIABLE = "REPROLIB_FRAMES"
-"""Set by `reprolib site`, whose pages have no kernel and so need a picture for every setting."""
 
 
 def sliders(
@@ -28,7 +26,7 @@ def sliders(
     stills: two or three settings, whose pictures show until a slider is dragged. The sliders start
     at the first. The picture is an output of its own, so a saved notebook keeps it.
     """
-    if os.environ.get(FRAMES_VARIABLE):
+    if (steered := steering.current()) and steered.frames:
         display(HTML(_frames(draw, stills[0], choices)))
         return
 

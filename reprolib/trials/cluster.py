@@ -1,5 +1,6 @@
 """Many trials at once, on a dask.distributed cluster. Workers return records, and need no disk."""
 
+import queue
 import time
 import warnings
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,7 @@ from typing import Any
 from reprolib.errors import UsageError
 from reprolib.trials.grid import TrialSpec
 from reprolib.trials.pool import Outcome, by_framework, explain
-from reprolib.trials.store import Store, execute, has_this_code, is_current
+from reprolib.trials.store import Store, is_current
 
 PATIENCE_SECONDS = 300
 
@@ -25,8 +26,11 @@ def connect(address: str) -> Iterator[Any]:
         ) from error
     try:
         client = Client(address, timeout=15)
-    except (OSError, ValueError) as error:
-        raise UsageError(f"No dask scheduler answers at {address}: {error}") from error
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise UsageError(
+            f"Cannot reach a dask scheduler at {address}: {error} "
+            "With a key, the address begins with tls://, and this shell needs the key's variables."
+        ) from error
     with client:
         if max(client.nthreads().values(), default=1) > 1:
             warnings.warn(
@@ -37,13 +41,15 @@ def connect(address: str) -> Iterator[Any]:
 
 def _as_done(futures: list[Any], client: Any) -> Iterator[Any]:
     """Yield futures as they end. dask itself would wait for ever for workers that are gone."""
-    from distributed import wait
-
-    pending, last_seen = set(futures), time.monotonic()
-    while pending:
-        with suppress(TimeoutError):
-            done, pending = wait(pending, timeout=1, return_when="FIRST_COMPLETED")
-            yield from done
+    # `distributed.wait` leaves a task behind for each pending future, every time that it is called.
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left, last_seen = len(futures), time.monotonic()
+    while left:
+        with suppress(queue.Empty):
+            yield done.get(timeout=1)
+            left -= 1
         if client.nthreads():
             last_seen = time.monotonic()
         elif time.monotonic() - last_seen > PATIENCE_SECONDS:
@@ -57,7 +63,7 @@ def run_on_cluster(specs: Sequence[TrialSpec], store: Store, client: Any) -> Ite
     """Yield each trial once its record is in the store. dask reruns those of a worker that dies."""
     for group in by_framework(specs):
         waiting = {
-            client.submit(execute, spec, pure=False, priority=-rank): spec
+            client.submit(TrialSpec.run, spec, pure=False, priority=-rank): spec
             for rank, spec in enumerate(group)
         }
         for future in _as_done(list(waiting), client):
@@ -69,7 +75,7 @@ def run_on_cluster(specs: Sequence[TrialSpec], store: Store, client: Any) -> Ite
                 continue
             # Left on the cluster, a saved trial would be run again if its worker died.
             future.release()
-            if is_current(trial, spec) and has_this_code(trial, spec):
+            if is_current(trial, spec):
                 store.save(spec, trial)
                 yield spec, None
             else:

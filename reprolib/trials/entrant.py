@@ -1,9 +1,12 @@
 """A user's own method, entered in one of a paper's comparisons."""
 
 import ast
+import atexit
 import inspect
 import linecache
+import shutil
 import sys
+import tempfile
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,6 +24,8 @@ from reprolib.digests import digest
 from reprolib.errors import UsageError, unknown
 from reprolib.methods.method import Method
 from reprolib.metrics import is_nondominated
+from reprolib.paths import write_together
+from reprolib.trials.record import DamagedRecordError, StaleCheckpointError
 
 _MANY = 2000
 """Past this many evaluations, an entrant is scored at each doubling, and on its best designs."""
@@ -32,14 +37,14 @@ class Entrant:
 
     source: the file's text, which is what workers run. For a notebook's class, the class itself.
     start: the paper's method whose initial design it gets.
-    imported: the name and a hash of each module beside the file that it imports.
+    imported: each module beside the file that it imports: its path from there, and its content.
     """
 
     name: str
     file: str
     source: str | type[Method]
     start: str
-    imported: tuple[tuple[str, str], ...] = ()
+    imported: tuple[tuple[str, bytes], ...] = ()
 
     @classmethod
     def of(cls, given: str | type[Method], start: str) -> "Entrant":
@@ -64,6 +69,8 @@ class Entrant:
         """Turn any error into a `UsageError` that names the last line of the user's that ran."""
         try:
             yield
+        except (DamagedRecordError, StaleCheckpointError):
+            raise
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno or 0 for frame in frames if frame.filename == self.file]
@@ -114,8 +121,8 @@ def _entered(entrant: Entrant) -> type[Method]:
     return Entered
 
 
-def _imported(file: Path) -> tuple[tuple[str, str], ...]:
-    """The name and a hash of each module beside a file that it imports, directly or through another.
+def _imported(file: Path) -> tuple[tuple[str, bytes], ...]:
+    """Each module beside a file that it imports, directly or through another.
 
     A package counts with all of its modules.
     """
@@ -131,11 +138,22 @@ def _imported(file: Path) -> tuple[tuple[str, str], ...]:
                     names.add(node.module)
         for top in {name.partition(".")[0] for name in names} - {"reprolib"}:
             for path in [*folder.glob(f"{top}.py"), *folder.glob(f"{top}/**/[!.]*.py")]:
-                name = ".".join(path.relative_to(folder).with_suffix("").parts)
-                if (name := name.removesuffix(".__init__")) not in found:
-                    found[name] = digest(path.read_bytes())
+                if (name := path.relative_to(folder).as_posix()) not in found:
+                    found[name] = path.read_bytes()
                     waiting.append(path)
     return tuple(sorted(found.items()))
+
+
+def _folder_of_modules(entrant: Entrant) -> Path:
+    """The file's own folder. A cluster's worker, which may lack it, gets a copy of the modules."""
+    folder = Path(entrant.file).parent
+    files = {folder / name: content for name, content in entrant.imported}
+    if all(path.is_file() and path.read_bytes() == content for path, content in files.items()):
+        return folder
+    copy = Path(tempfile.mkdtemp(prefix="reprolib-"))
+    atexit.register(shutil.rmtree, copy, ignore_errors=True)
+    write_together({copy / name: content for name, content in entrant.imported})
+    return copy
 
 
 def _load(entrant: Entrant) -> type[Method]:
@@ -143,9 +161,9 @@ def _load(entrant: Entrant) -> type[Method]:
     module.__file__, sys.modules[module.__name__] = entrant.file, module
     # As in a script, the modules beside the file come first. This process may still hold them from
     # before an edit, or hold those of another file that have the same names.
-    sys.path.insert(0, str(Path(entrant.file).parent))
+    sys.path.insert(0, str(_folder_of_modules(entrant)))
     for name, _ in entrant.imported:
-        sys.modules.pop(name, None)
+        sys.modules.pop(name.removesuffix(".py").removesuffix("/__init__").replace("/", "."), None)
     with entrant.blamed():
         exec(compile(str(entrant.source), entrant.file, "exec"), vars(module))
     classes = {k: v for k, v in vars(module).items() if inspect.isclass(v) and issubclass(v, Method)}

@@ -1,6 +1,7 @@
 """An experiment as data: which trials it needs under each profile."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from pathlib import Path
@@ -10,7 +11,8 @@ from reprolib.errors import unknown
 from reprolib.limits import MOST_SEEDS, whole
 from reprolib.methods.method import Method, Settings, Value
 from reprolib.trials.entrant import Entrant
-from reprolib.trials.loop import setting_label
+from reprolib.trials.loop import run_trial
+from reprolib.trials.record import Trial
 
 PROFILES = ("stored", "quick", "paper")
 
@@ -35,13 +37,25 @@ class TrialSpec:
 
     @property
     def setting(self) -> str:
-        return setting_label(self.settings)
+        return self.settings.label()
 
     @property
     def path(self) -> Path:
         """The record's place in a store."""
         name = f"{self.setting or 'default'}_budget{self.budget}_seed{self.seed:02d}.npz"
         return Path(self.problem, f"own-{self.method}" if self.entrant else self.method, name)
+
+    def run(self, checkpoint: Path | None = None) -> Trial:
+        """Run the trial."""
+        with self.entrant.blamed() if self.entrant else nullcontext():
+            return run_trial(
+                self.problem,
+                self.kind if self.entrant else self.method,
+                seed=self.seed,
+                budget=self.budget,
+                checkpoint=checkpoint,
+                **self.settings.changes(),
+            )
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,14 @@ from reprolib import digests, methods, problems
 from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.limits import MOST_EVALUATIONS, whole
-from reprolib.methods.method import Method, Settings, Value
+from reprolib.methods.method import Method, Value
 from reprolib.problems import Problem
 from reprolib.problems.definition import CHANGED, definition, label
 from reprolib.problems.problem import DEFAULT_RULE
-from reprolib.trials.record import Trace, Trial
+from reprolib.trials.record import StaleCheckpointError, Trace, Trial
 
 CHECKPOINT_SECONDS = 5.0
+REPLAYED_STEPS = 3
 
 _PACKAGES = ("reprolib", "numpy", "scipy", "numba", "moocore", "pymoo")
 _FRAMEWORKS = ("torch", "botorch", "tensorflow", "gpflow")
@@ -40,17 +41,17 @@ def run_trial(
     method: a name, or a subclass of `methods.Method`. A subclass cannot call the problem's function.
     budget: the number of evaluations after the initial design.
     checkpoint: a file that keeps the trial's progress. A call that finds it carries on from there,
-        unless the problem or the method has changed since.
+        once the start of that trial has come out the same again.
     settings: the method's options, such as `q=4` or `engine="botorch"`.
     """
     if isinstance(problem, str):
         problem = problems.get(problem)
     budget = whole("The budget", budget, 0, MOST_EVALUATIONS)
-    own = isinstance(method, str)
-    search = methods.create(method, problem if own else sealed(problem), seed=seed, **settings)
-    trial = _start(search, problem, str(method) if own else type(search).__name__, budget)
+    search = _create(method, problem, seed, settings)
+    name = method if isinstance(method, str) else method.__name__
+    trial = _start(search, problem, name, budget)
     if checkpoint is not None and Path(checkpoint).exists():
-        trial = _resume(search, problem, trial, Path(checkpoint))
+        trial = _resume(search, method, problem, trial, Path(checkpoint))
     if trial.complete:
         return trial
 
@@ -62,27 +63,46 @@ def run_trial(
                 trial.save(checkpoint)
                 saved = time.monotonic()
         _recommend(search, trial, final=True)
-        for rule, trace in trial.traces.items():
-            trace.scores = problem.scoring.trace(problem, trace.designs, rule)
+        score_traces(trial, problem)
     trial.complete = True
     if checkpoint is not None:
         trial.save(checkpoint)
     return trial
 
 
-def setting_label(settings: Settings) -> str:
-    """Empty for a method's defaults, else like `n_xi=64,q=4`."""
-    return ",".join(f"{name}={value}" for name, value in settings.changes().items())
+def score_traces(trial: Trial, problem: Problem) -> None:
+    """Score each set that the trial recommended."""
+    for rule, trace in trial.traces.items():
+        trace.scores = problem.scoring.trace(problem, trace.designs, rule)
 
 
-def code_digest(problem: Problem, kind: type[Method]) -> str:
-    """A hash of the code that runs and scores a method on a problem."""
-    modules = {__name__, *(part.__module__ for part in [*kind.__mro__, type(problem.scoring)])}
+def code_digest(problem: Problem, kind: type[Method], *, shipped: bool = False) -> str:
+    """A hash of the code that runs a search, a hyphen, and a hash of the code that scores it.
+
+    shipped: of that code as it was shipped.
+    """
+    modules = [__name__, *(base.__module__ for base in kind.__mro__)]
+    own_code = [digests.of_callable(kind), getattr(kind, "_source", "")]
+    search = digests.digest(digests.of_modules(modules, shipped=shipped), own_code)
     # A paper's problems are defined beside its scoring.
-    modules.add(type(problem.scoring).__module__.rpartition(".")[0] + ".problems")
-    return digests.digest(
-        digests.of_modules(modules), digests.of_callable(kind), getattr(kind, "_source", "")
-    )
+    scoring = type(problem.scoring).__module__
+    modules = [scoring, scoring.rpartition(".")[0] + ".problems"]
+    return f"{search}-{digests.of_modules(modules, shipped=shipped)}"
+
+
+def starts_alike(saved: Trial, method: str | type[Method], problem: Problem) -> bool:
+    """Whether a trial's start comes out the same again.
+
+    No hash can tell that for a user's function or class, which may read any file or variable.
+    """
+    search = _create(method, problem, saved.seed, saved.settings)
+    if not isinstance(method, str) and not _proposes_alike(search, saved):
+        return False
+    if problem is problems.namesake(problem):
+        return True
+    first = slice(saved.initial_size)
+    Y, slack = observe(_create(method, problem, saved.seed, saved.settings), saved.X[first], problem)
+    return _same(Y, saved.Y[first]) and _same(slack, saved.slack[first])
 
 
 def observe(search: Method, X: Array, problem: Problem | None = None) -> tuple[Array, Array]:
@@ -105,6 +125,14 @@ def sealed(problem: Problem) -> Problem:
         )
 
     return replace(problem, function=refuse, constraints=problem.constraints and refuse)
+
+
+def _create(
+    method: str | type[Method], problem: Problem, seed: int, settings: dict[str, Value]
+) -> Method:
+    """A built-in method gets the problem itself, and a user's class a sealed one."""
+    given = problem if isinstance(method, str) else sealed(problem)
+    return methods.create(method, given, seed=seed, **settings)
 
 
 def _step(search: Method, problem: Problem, trial: Trial) -> bool:
@@ -130,17 +158,22 @@ def _step(search: Method, problem: Problem, trial: Trial) -> bool:
     return True
 
 
-def _recommend(search: Method, trial: Trial, *, final: bool) -> None:
+def _recommendation(search: Method, *, final: bool) -> dict[str, Array]:
+    """The method's sets of designs, by the names of their rules."""
     if not isinstance(sets := search.recommend(final=final), dict):
         sets = {DEFAULT_RULE: sets}
     if final and DEFAULT_RULE not in sets:
         raise UsageError(f"The method recommended no final set under the name '{DEFAULT_RULE}'.")
-    for rule, designs in sets.items():
+    return {rule: _checked(search.problem, X, "recommend").copy() for rule, X in sets.items()}
+
+
+def _recommend(search: Method, trial: Trial, *, final: bool) -> None:
+    for rule, designs in _recommendation(search, final=final).items():
         trace = trial.traces.setdefault(rule, Trace())
         if trace.evaluations[-1:] == [search.evaluations]:
             del trace.evaluations[-1], trace.designs[-1]
         trace.evaluations.append(search.evaluations)
-        trace.designs.append(_checked(search.problem, designs, "recommend").copy())
+        trace.designs.append(designs)
     trial.X, trial.Y, trial.slack = search.X, search.Y, search.slack
     trial.state, trial.events = search.state, search.events
 
@@ -158,7 +191,7 @@ def _start(search: Method, problem: Problem, name: str, budget: int) -> Trial:
         method=name,
         revision=search.revision,
         settings=asdict(search.settings),
-        setting=setting_label(search.settings),
+        setting=search.settings.label(),
         seed=search.seed,
         budget=budget,
         X=search.X,
@@ -172,37 +205,56 @@ def _start(search: Method, problem: Problem, name: str, budget: int) -> Trial:
     )
 
 
-def _resume(search: Method, problem: Problem, fresh: Trial, path: Path) -> Trial:
+def _resume(
+    search: Method, method: str | type[Method], problem: Problem, fresh: Trial, path: Path
+) -> Trial:
     saved = Trial.load(path)
     if saved.problem.removesuffix(CHANGED) == problem.name:
         saved.problem = fresh.problem
+    advice = "Name another checkpoint file."
     for name in ("problem", "method", "revision", "setting", "seed", "budget"):
-        if getattr(saved, name) != getattr(fresh, name):
-            raise UsageError(
-                f"{path} holds another trial: its {name} is {getattr(saved, name)!r}, "
-                f"not {getattr(fresh, name)!r}. Name another checkpoint file."
-            )
+        then, now = getattr(saved, name), getattr(fresh, name)
+        if then != now:
+            cause = f"its {name} is {then!r}, not {now!r}"
+            raise StaleCheckpointError(f"{path} holds another trial: {cause}. {advice}")
     if saved.code not in ("", fresh.code):
-        raise UsageError(f"{path} was made by another version of the code. Name another checkpoint.")
+        raise StaleCheckpointError(f"{path} was made by another version of the code. {advice}")
     if saved.definition not in ("", fresh.definition):
-        if not _is_mended(search, problem, saved):
-            raise UsageError(f"{path} is for another definition of the problem. Name another file.")
-        saved.definition = fresh.definition
+        raise StaleCheckpointError(f"{path} is for another definition of the problem. {advice}")
+    is_users = problem is not problems.namesake(problem)
+    if is_users and search.observes_noise and not search._keeps_all:
+        # It holds only means of noisy outcomes, against which a function cannot be checked.
+        return fresh
+    if not starts_alike(saved, method, problem):
+        cause = "the function or the method now gives another start"
+        raise StaleCheckpointError(f"{path} is of another trial: {cause}. {advice}")
     search.X, search.Y, search.slack = saved.X, saved.Y, saved.slack
-    search.state, search.events, search.evaluations = saved.state, saved.events, saved.evaluations
+    search.state, search.events = saved.state, saved.events
+    search.evaluations = saved.evaluations
     return saved
 
 
-def _is_mended(search: Method, problem: Problem, saved: Trial) -> bool:
-    """Whether only the function's code has changed, and it gives the first outcomes again.
+def _proposes_alike(search: Method, saved: Trial) -> bool:
+    """Whether a new method, told a record's outcomes, asks for and recommends its first designs."""
+    trace = saved.traces.get(DEFAULT_RULE, Trace())
+    recommended = dict(zip(trace.evaluations, trace.designs, strict=True))
+    for count in saved.step_evaluations[: 1 + REPLAYED_STEPS]:
+        rows = slice(search.evaluations, search.evaluations + count)
+        spent = max(search.evaluations - saved.initial_size, 0)
+        if not _same(
+            _checked(search.problem, search.ask(saved.budget - spent), "propose"), saved.X[rows]
+        ):
+            return False
+        search.tell(saved.X[rows], saved.Y[rows], saved.slack[rows])
+        is_last = saved.complete and search.evaluations == saved.evaluations
+        chosen = _recommendation(search, final=is_last).get(DEFAULT_RULE)
+        if chosen is not None and not _same(chosen, recommended.get(search.evaluations, chosen)):
+            return False
+    return True
 
-    A function that crashed and was mended must not cost its user the evaluations so far.
-    """
-    if saved.complete or saved.definition.split("-")[0] != definition(problem).split("-")[0]:
-        return False
-    first = slice(saved.initial_size)
-    pairs = zip(observe(search, saved.X[first], problem), (saved.Y, saved.slack), strict=True)
-    return all(a.shape == b[first].shape and np.allclose(a, b[first], 1e-9, 0) for a, b in pairs)
+
+def _same(first: Array, second: Array) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-9, atol=0)
 
 
 @cache

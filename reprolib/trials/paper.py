@@ -10,6 +10,7 @@ from typing import Any
 
 from reprolib import paths
 from reprolib.arrays import Array
+from reprolib.errors import unknown
 from reprolib.methods.method import Value
 from reprolib.trials.grid import Cell
 from reprolib.trials.originals import original
@@ -129,6 +130,34 @@ class Paper:
     def name(self) -> str:
         """The title up to its colon, such as "MARS"."""
         return self.title.partition(":")[0]
+
+    def notebook(self, name: str) -> NotebookSpec:
+        known = {notebook.name: notebook for notebook in self.notebooks}
+        if name not in known:
+            raise unknown("notebook", name, known)
+        return known[name]
+
+    def artefact(self, name: str) -> Artefact:
+        if name not in self.artefacts:
+            raise unknown("artefact", name, self.artefacts)
+        return self.artefacts[name][1]
+
+    def cells(
+        self, experiments: Sequence[str] = (), benchmark: str | Sequence[str] | None = None
+    ) -> list[Cell]:
+        """The cells of some experiments, or of all, on some benchmarks, or on all."""
+        for name in experiments:
+            if name not in self.experiments:
+                raise unknown("experiment", name, self.experiments)
+        grid = [cell for name in experiments or self.experiments for cell in self.experiments[name]]
+        if benchmark is None:
+            return grid
+        wanted = [benchmark] if isinstance(benchmark, str) else benchmark
+        known = [cell.benchmark for cell in grid]
+        for name in wanted:
+            if name not in known:
+                raise unknown("benchmark", name, known)
+        return [cell for cell in grid if cell.benchmark in wanted]
 
     def path(self, notebook: NotebookSpec) -> Path:
         return paths.NOTEBOOKS / self.id / f"{notebook.name}.ipynb"

@@ -5,7 +5,7 @@ from typing import Any
 
 from reprolib.errors import UsageError, unknown
 from reprolib.limits import LARGEST_SETTINGS, MOST_SEEDS, whole
-from reprolib.trials.grid import Cell, check_settings
+from reprolib.trials.grid import check_settings
 from reprolib.trials.paper import NotebookSpec, Paper
 
 _MOST_ITEMS = 100
@@ -72,7 +72,7 @@ def check(paper: Paper, notebook: NotebookSpec, name: str, value: Any, default: 
     if not min(len(examples), 1) <= len(items) <= _MOST_ITEMS:
         raise UsageError(f"{what} takes from 1 to {_MOST_ITEMS} values, not {len(items)}.")
     if name == "settings":
-        check_settings(_grid(paper, notebook), value)
+        check_settings(paper.cells(notebook.experiments), value)
     if name in notebook.settings:
         return  # Each method checks its own.
     for item in items:
@@ -92,13 +92,8 @@ def _usual_range(examples: list[Any]) -> _Range:
     return _Range(-_LARGEST, _LARGEST)
 
 
-def _grid(paper: Paper, notebook: NotebookSpec) -> list[Cell]:
-    names = notebook.experiments or paper.experiments
-    return [cell for name in names for cell in paper.experiments[name]]
-
-
 def _check_benchmark(paper: Paper, notebook: NotebookSpec, name: str) -> None:
-    valid = [*notebook.benchmarks, *(cell.benchmark for cell in _grid(paper, notebook))]
+    valid = [*notebook.benchmarks, *(cell.benchmark for cell in paper.cells(notebook.experiments))]
     if name not in valid:
         raise unknown("benchmark", name, valid, listed=True)
 

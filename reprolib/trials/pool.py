@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 from collections import defaultdict, deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import closing
 from dataclasses import replace
@@ -13,18 +13,20 @@ from math import prod
 from statistics import mean, median
 from typing import Any
 
-from reprolib import paths
+from reprolib import paths, problems
 from reprolib.errors import UsageError
 from reprolib.problems.problem import VARIANT
 from reprolib.trials.grid import TrialSpec
+from reprolib.trials.loop import starts_alike
 from reprolib.trials.processes import die_with_parent, first_done, no_strays
 from reprolib.trials.record import Trial
-from reprolib.trials.store import Store
+from reprolib.trials.store import Store, set_aside
 
 Outcome = tuple[TrialSpec, str | None]
 """A trial, and the reason if it failed."""
 
 _UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES)
+_RESCORING_SECONDS = 0.5
 _COSTLY = ("n_xi", "candidates", "samples", "mc_samples", "generations", "model_size")
 """The settings to which the time of a step is roughly proportional."""
 
@@ -97,6 +99,29 @@ def by_framework(specs: Sequence[TrialSpec]) -> list[list[TrialSpec]]:
     return [groups[key] for key in sorted(groups)]
 
 
+def to_do(specs: Iterable[TrialSpec], store: Store) -> dict[TrialSpec, float]:
+    """The trials that a store lacks, each with the processor time that it is expected to take."""
+    lacking = [spec for spec in specs if store.load(spec) is None]
+    rescored = {spec: _RESCORING_SECONDS for spec in lacking if store.to_rescore(spec)}
+    return estimate_seconds(lacking) | rescored
+
+
+def recheck_entrants(specs: Iterable[TrialSpec], store: Store) -> None:
+    """Set aside the kept trials of a user's class on each problem where it now starts otherwise."""
+    checked = set()
+    for spec in specs:
+        folder = (store.directory / spec.path).parent
+        if spec.entrant is None or folder in checked or (trial := store.load(spec)) is None:
+            continue
+        checked.add(folder)
+        with spec.entrant.blamed():
+            is_alike = starts_alike(trial, spec.kind, problems.get(spec.problem))
+        if not is_alike:
+            # The trial that told goes last, so that it tells again if this is interrupted.
+            for path in sorted(folder.glob("*.npz"), key=lambda path: path.name == spec.path.name):
+                set_aside(path)
+
+
 def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:
     """The processor time of each trial, from the step times in the shipped records of its cell.
 
@@ -107,7 +132,9 @@ def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:
         folder = shipped.directory / cell.problem.partition(VARIANT)[0] / cell.path.parent.name
         pattern = f"{cell.setting or 'default'}_budget*.npz"
         records = sorted(folder.glob(pattern)) or sorted(folder.glob("default_*.npz"))
-        if trials := [trial for trial in map(shipped.read, records[:3]) if trial is not None]:
+        # The first seeds may have run on another processor than the last.
+        sample = records[:: max(len(records) // 4, 1)]
+        if trials := [trial for trial in map(shipped.read, sample) if trial is not None]:
             rates[cell] = mean(_seconds_per_evaluation(trial, cell) for trial in trials)
 
     def rate(spec: TrialSpec) -> float:

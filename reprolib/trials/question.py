@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reprolib import methods, papers, problems
+from reprolib import digests, methods, papers, problems
 from reprolib.errors import UsageError, unknown
 from reprolib.limits import MOST_BUDGET_FACTOR, MOST_SEEDS, whole
 from reprolib.methods.method import Method, Value
@@ -17,7 +17,7 @@ from reprolib.trials.entrant import Entrant
 from reprolib.trials.grid import Cell, TrialSpec
 from reprolib.trials.paper import Comparison, Paper
 from reprolib.trials.record import Trace, Trial
-from reprolib.trials.results import scores
+from reprolib.trials.results import curve
 from reprolib.trials.store import Store
 
 Line = tuple[str, str, str]
@@ -69,8 +69,13 @@ class Question:
     def deviations(self) -> dict[str, Any]:
         """All in which it differs from the paper's experiment."""
         names = " and ".join(entrant.name for entrant in self._entrants)
-        asked = {"budget": self.budget, "seeds": self.seeds, "with": names}
+        asked: dict[str, Any] = {"budget": self.budget, "seeds": self.seeds, "with": names}
+        asked |= {"benchmark": self.benchmark, "library": digests.edited_modules() and "edited"}
         return {**self.changes, **self.settings} | {k: v for k, v in asked.items() if v}
+
+    @property
+    def specs(self) -> list[TrialSpec]:
+        return [spec for specs in self.lines.values() for spec in specs]
 
     @cached_property
     def lines(self) -> dict[Line, list[TrialSpec]]:
@@ -93,8 +98,7 @@ class Question:
 
     def lacking(self, store: Store) -> list[TrialSpec]:
         """The trials that must still be run. A reader's own come first, as the likeliest to fail."""
-        specs = [spec for specs in self.lines.values() for spec in specs]
-        lacking = [self._at_budget(spec) for spec in specs if self._find(spec, store) is None]
+        lacking = [self._at_budget(spec) for spec in self.specs if self._find(spec, store) is None]
         return sorted(dict.fromkeys(lacking), key=lambda spec: (not spec.entrant, spec.seed))
 
     def curves(self, store: Store) -> pd.DataFrame:
@@ -127,7 +131,7 @@ class Question:
             if entrant.name in taken:
                 raise UsageError(f"Two methods are called {entrant.name}. Rename one class.")
             taken.append(entrant.name)
-        modules: dict[str, str] = {}
+        modules: dict[str, bytes] = {}
         for name, content in [module for entrant in entrants for module in entrant.imported]:
             if modules.setdefault(name, content) != content:
                 raise UsageError(f"Two methods import different modules called {name}. Rename one.")
@@ -189,8 +193,7 @@ class Question:
     def _curve(self, trial: Trial) -> tuple[Any, Any]:
         if (measure := self.comparison.measure).of_trial:
             return measure.of_trial(trial)
-        found = scores(trial)
-        return next(found[metric] for metric in measure.metrics if metric in found)
+        return curve(trial, measure.metrics)
 
 
 def rewound(trial: Trial, count: int) -> Trial:

@@ -30,6 +30,10 @@ class DamagedRecordError(UsageError):
     """The file is truncated, or is not a trial record."""
 
 
+class StaleCheckpointError(UsageError):
+    """The file holds a trial that today's code and data would not have made."""
+
+
 @dataclass
 class Trace:
     """The sets of designs that one rule recommended during a trial, and their scores.

@@ -9,11 +9,15 @@ import pandas as pd
 
 from reprolib import problems
 from reprolib.arrays import Array
+from reprolib.errors import unknown
 from reprolib.problems.problem import DEFAULT_RULE
 from reprolib.trials.grid import TrialSpec
 from reprolib.trials.record import Trial
 
 _KEYS = ["problem", "method", "setting", "seed"]
+
+Metric = str | tuple[str, ...]
+"""The name of a score. Of several names, the first that a trial has counts."""
 
 
 def scores(trial: Trial) -> dict[str, tuple[list[int], Array]]:
@@ -27,6 +31,16 @@ def scores(trial: Trial) -> dict[str, tuple[list[int], Array]]:
         measured = trace.scores | problem.scoring.derive(problem, trace.scores)
         found |= {name + suffix: (trace.evaluations, values) for name, values in measured.items()}
     return found
+
+
+def curve(trial: Trial, metric: Metric) -> tuple[list[int], Array]:
+    """One metric's evaluation counts and values."""
+    names = (metric,) if isinstance(metric, str) else metric
+    found = scores(trial)
+    for name in names:
+        if name in found:
+            return found[name]
+    raise unknown(f"metric of {trial.problem}:", names[0], found, listed=True)
 
 
 @dataclass(frozen=True)
@@ -74,9 +88,9 @@ class TrialSet:
         trials, missing = filter(matches, self.trials), filter(matches, self.missing)
         return TrialSet(self.profile, list(trials), list(missing))
 
-    def values(self, metric: str, **wanted: str | int | Iterable[str | int]) -> Array:
+    def values(self, metric: Metric, **wanted: str | int | Iterable[str | int]) -> Array:
         """The final value of a metric in each selected trial."""
-        return np.array([scores(trial)[metric][1][-1] for trial in self.select(**wanted)])
+        return np.array([curve(trial, metric)[1][-1] for trial in self.select(**wanted)])
 
     def curves(self) -> pd.DataFrame:
         """The columns of `finals`, with a row for each count of evaluations that was recorded."""
@@ -97,12 +111,12 @@ class TrialSet:
         ]
         return pd.DataFrame(rows, columns=[*_KEYS, "evaluations", "metric", "value"])
 
-    def traces(self, metric: str) -> pd.DataFrame:
+    def traces(self, metric: Metric) -> pd.DataFrame:
         """Columns: problem, method, setting, seed, evaluations, spent, value.
 
         `spent` counts the evaluations after the initial design, and `evaluations` counts them all.
         """
-        found = [scores(trial)[metric] for trial in self.trials]
+        found = [curve(trial, metric) for trial in self.trials]
         rows = [(*(getattr(t, key) for key in _KEYS), t.initial_size) for t in self.trials]
         table = pd.DataFrame(rows, columns=[*_KEYS, "initial"])
         table = table.loc[table.index.repeat([len(counts) for counts, _ in found])]

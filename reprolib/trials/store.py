@@ -2,7 +2,8 @@
 
 import itertools
 import warnings
-from contextlib import nullcontext, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -10,12 +11,13 @@ from pathlib import Path
 from reprolib import paths, problems
 from reprolib.problems.definition import definition, shipped_definition
 from reprolib.trials.grid import TrialSpec
-from reprolib.trials.loop import code_digest, run_trial
-from reprolib.trials.record import DamagedRecordError, Trial
+from reprolib.trials.loop import code_digest, score_traces
+from reprolib.trials.record import DamagedRecordError, StaleCheckpointError, Trial
+from reprolib.trials.verify import FAILED, check_observations
 
 
 class Store:
-    """Writes go to `directory`. Reads try it first, then each of `fallbacks`."""
+    """Writes go to `directory`. Reads try each of `fallbacks` first, and then that."""
 
     def __init__(self, directory: Path, *fallbacks: Path) -> None:
         self.directory = directory
@@ -24,13 +26,26 @@ class Store:
     @classmethod
     def for_profile(cls, profile: str, out: Path, *, fresh: bool = False) -> "Store":
         """The store of a run that writes under `out`. `quick` and `fresh` ignore shipped trials."""
-        return cls(out / "trials", *([] if fresh or profile == "quick" else [paths.TRIALS]))
+        if fresh or profile == "quick":
+            return cls(out / "trials")
+        return cls(out / "trials", paths.TRIALS)
 
     def load(self, spec: TrialSpec) -> Trial | None:
-        """The finished, current record of a trial, or None. A damaged file draws a warning."""
-        for directory in (self.directory, *self.fallbacks):
-            trial = self.read(directory / spec.path)
-            if trial is not None and trial.complete and _may_serve(trial, spec, directory):
+        """The finished record that today's code would make of a trial, or None.
+
+        A damaged file draws a warning.
+        """
+        for trial in self._records(spec):
+            if is_current(trial, spec):
+                return trial
+        return None
+
+    def to_rescore(self, spec: TrialSpec) -> Trial | None:
+        """A record whose search still holds, though the code that scores it may have changed."""
+        search = _code(spec).partition("-")[0]
+        for trial in self._records(spec):
+            same_search = trial.code.partition("-")[0] == search
+            if same_search and is_current(replace(trial, code=_code(spec)), spec):
                 return trial
         return None
 
@@ -39,18 +54,24 @@ class Store:
         path = self.directory / spec.path
         if path.exists():
             old = self.read(path)
-            if old is None or not _may_serve(old, spec, self.directory):
-                _set_aside(path)
+            if old is None or not is_current(old, spec):
+                set_aside(path)
         trial.save(path)
 
     def run(self, spec: TrialSpec) -> Trial:
-        """Run a trial, from its checkpoint if a killed run left one, and keep it."""
+        """Make a trial's record, and keep it. Whatever still holds of an earlier one is used."""
         checkpoint = (self.directory / spec.path).with_suffix(".partial")
-        if checkpoint.exists():
-            saved = self.read(checkpoint)
-            if saved is None or not (is_current(saved, spec) and has_this_code(saved, spec)):
-                _set_aside(checkpoint)
-        trial = execute(spec, checkpoint)
+        trial = self.to_rescore(spec)
+        # An edit beside the scoring may have been one of the problem's function.
+        if trial is not None and check_observations(trial)[0] != FAILED:
+            score_traces(trial, problems.get(spec.problem))
+            trial.code = _code(spec)
+        else:
+            try:
+                trial = spec.run(checkpoint)
+            except (DamagedRecordError, StaleCheckpointError):
+                set_aside(checkpoint)
+                trial = spec.run(checkpoint)
         self.save(spec, trial)
         checkpoint.unlink(missing_ok=True)
         return trial
@@ -66,56 +87,48 @@ class Store:
             warnings.warn(f"{error} It is not used.", stacklevel=2)
             return None
 
+    def _records(self, spec: TrialSpec) -> Iterator[Trial]:
+        for directory in (*self.fallbacks, self.directory):
+            if (trial := self.read(directory / spec.path)) is None:
+                continue
+            if directory == paths.TRIALS and not is_current(trial, spec):
+                # A maintainer vouches that the shipped code still makes the shipped trials.
+                trial.code = _code(spec, shipped=True)
+                trial.definition = shipped_definition(spec.problem)
+                if is_outgoing(spec.path):
+                    trial.revision = spec.kind.revision
+            yield trial
 
-def execute(spec: TrialSpec, checkpoint: Path | None = None) -> Trial:
-    """Run the trial that a spec describes."""
-    with spec.entrant.blamed() if spec.entrant else nullcontext():
-        return run_trial(
-            spec.problem,
-            spec.kind if spec.entrant else spec.method,
-            seed=spec.seed,
-            budget=spec.budget,
-            checkpoint=checkpoint,
-            **spec.settings.changes(),
-        )
 
-
-def is_current(trial: Trial, spec: TrialSpec) -> bool:
-    """Whether a record is the spec's trial, at the method's revision, on the problem as it is now.
+def is_trial_of(trial: Trial, spec: TrialSpec) -> bool:
+    """Whether a record is of the spec's trial, and finished, whatever code made it.
 
     A setting that the record predates counts as its default, so adding one makes nothing stale.
     """
-    identity = (spec.problem, spec.method, spec.setting, spec.seed, spec.budget, spec.kind.revision)
-    recorded = (trial.problem, trial.method, trial.setting, trial.seed, trial.budget, trial.revision)
-    return (
-        recorded == identity
-        and trial.settings.items() <= asdict(spec.settings).items()
-        and has_this_problem(trial)
-    )
+    wanted = (spec.problem, spec.method, spec.setting, spec.seed, spec.budget)
+    found = (trial.problem, trial.method, trial.setting, trial.seed, trial.budget)
+    has_settings = trial.settings.items() <= asdict(spec.settings).items()
+    return trial.complete and found == wanted and has_settings
 
 
-def has_this_problem(trial: Trial) -> bool:
-    """Whether the built-in problem that a record names is defined now as it was for the trial."""
-    then = trial.definition or shipped_definition(trial.problem)
-    return then == definition(problems.get(trial.problem))
+def is_current(trial: Trial, spec: TrialSpec) -> bool:
+    """Whether a record is of the spec's trial, and made by the code that would make it now."""
+    now = (spec.kind.revision, definition(problems.get(spec.problem)), _code(spec))
+    return is_trial_of(trial, spec) and (trial.revision, trial.definition, trial.code) == now
 
 
-def has_this_code(trial: Trial, spec: TrialSpec) -> bool:
-    """Whether a record was made by the code that would run its spec now."""
-    return trial.code == _code(replace(spec, seed=0))
+def is_edited(spec: TrialSpec) -> bool:
+    """Whether a trial's method, problem or scoring is not as it was shipped."""
+    same_problem = definition(problems.get(spec.problem)) == shipped_definition(spec.problem)
+    return not same_problem or _code(spec) != _code(spec, shipped=True)
 
 
-def _may_serve(trial: Trial, spec: TrialSpec, directory: Path) -> bool:
-    """A maintainer vouches for the shipped trials by their revision. Nobody does for any others."""
-    return is_current(trial, spec) and (directory == paths.TRIALS or has_this_code(trial, spec))
+def is_outgoing(path: Path) -> bool:
+    """Whether a shipped record is of an earlier revision, and serves until all are replaced."""
+    return any(map(path.match, _outgoing_patterns()))
 
 
-@cache
-def _code(spec: TrialSpec) -> str:
-    return code_digest(problems.get(spec.problem), spec.kind)
-
-
-def _set_aside(path: Path) -> None:
+def set_aside(path: Path) -> None:
     """Rename a file so that no store reads it again. Nothing is deleted."""
     target = path.with_name(f"{path.name}.set-aside")
     for count in itertools.count(2):
@@ -125,3 +138,18 @@ def _set_aside(path: Path) -> None:
     # Another run that shares the store may have been quicker.
     with suppress(FileNotFoundError):
         path.rename(target)
+
+
+@cache
+def _outgoing_patterns() -> list[str]:
+    listing = paths.TRIALS / "outgoing.txt"
+    return listing.read_text(encoding="utf-8").split() if listing.exists() else []
+
+
+def _code(spec: TrialSpec, *, shipped: bool = False) -> str:
+    return _code_of_cell(replace(spec, seed=0), shipped)
+
+
+@cache
+def _code_of_cell(spec: TrialSpec, shipped: bool) -> str:
+    return code_digest(problems.get(spec.problem), spec.kind, shipped=shipped)

@@ -14,7 +14,6 @@ def results(paper: str, *, curves: bool = False) -> pd.DataFrame:
     Columns: problem, method, setting, seed, evaluations (the initial design included), metric, value.
     curves: give each seed's whole curve, with a row for each recorded count of evaluations.
     """
-    grid = [cell for cells in papers.find(paper).experiments.values() for cell in cells]
-    loaded = map(Store(paths.TRIALS).load, distinct_specs(grid, "paper"))
+    loaded = map(Store(paths.TRIALS).load, distinct_specs(papers.find(paper).cells(), "paper"))
     trials = TrialSet("stored", [trial for trial in loaded if trial is not None])
     return trials.curves() if curves else trials.finals()

@@ -13,7 +13,6 @@ from reprolib.problems.problem import DEFAULT_RULE
 from reprolib.trials.grid import TrialSpec
 from reprolib.trials.loop import observe
 from reprolib.trials.record import Trial
-from reprolib.trials.store import execute
 
 IDENTICAL, CONSISTENT, UNDECIDED, FAILED = "identical", "consistent", "undecided", "failed"
 
@@ -131,7 +130,7 @@ def rerun(trial: Trial, peers: Sequence[Trial]) -> Finding:
     """Run a trial again. `peers` are the other stored trials of its cell."""
     if _method(trial)._keeps_all:
         return replay(trial)
-    return compare_rerun(trial, execute(spec_of(trial)), peers)
+    return compare_rerun(trial, spec_of(trial).run(), peers)
 
 
 def compare_rerun(stored: Trial, rerun: Trial, peers: Sequence[Trial]) -> Finding:

@@ -21,7 +21,7 @@ from reprolib.parts.across.experiments import CELLS, ENTRANTS, EVALUATIONS, SEED
 from reprolib.parts.across.problems import BENCHMARK, PROBLEMS
 from reprolib.parts.across.referee import fingerprint, judge
 from reprolib.problems.problem import Problem
-from reprolib.trials.loop import run_trial, sealed, setting_label
+from reprolib.trials.loop import run_trial, sealed
 from reprolib.trials.record import Trial
 from reprolib.trials.results import scores as trial_scores
 
@@ -133,7 +133,7 @@ def _enter(
     method: type[Method] | str, settings: dict[str, Value], chosen: list[Problem], seeds: int
 ) -> pd.DataFrame:
     kind = methods.find(method)
-    changes = setting_label(kind.settings_type.parse(settings))
+    changes = kind.settings_type.parse(settings).label()
     name = f"{method if isinstance(method, str) else kind.__name__} {changes}".strip()
     if name in ENTRANTS:
         raise UsageError(f"'{name}' is among our stored methods. compare() returns its rows.")

@@ -1,7 +1,6 @@
 """How long r-DEMO takes, and its batched estimate against the paper's steps taken literally."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy.optimize import linprog
@@ -11,7 +10,6 @@ from reprolib.arrays import Array
 from reprolib.noise import uniform
 from reprolib.parts.rdemo.problems import LANDSCAPES
 from reprolib.parts.rdemo.sensitivity import Neighbourhood, worst_corners
-from reprolib.trials.store import execute
 from reprolib.trials.timing import Measurement, processor_seconds
 
 
@@ -20,11 +18,11 @@ def trial() -> Iterator[Measurement]:
     experiments = papers.find("goulart2017").experiments
     for cell in (cell for name in ("fronts", "wov", "reestimation") for cell in experiments[name]):
         if cell.problem.endswith("/beta1") and cell.settings.get("eta", 0.5) == 0.5:
-            execute(cell.specs("quick")[0])
+            cell.specs("quick")[0].run()
             spec = cell.specs("paper")[0]
             yield Measurement(
                 f"{spec.method} {spec.setting}",
-                processor_seconds(partial(execute, spec)),
+                processor_seconds(spec.run),
                 "s",
                 at_most=3 if spec.method == "rdemo" else None,
                 detail=f"{spec.budget:,} evaluations",

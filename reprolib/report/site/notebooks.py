@@ -12,7 +12,6 @@ from typing import Any
 from reprolib import paths
 from reprolib.errors import UsageError
 from reprolib.report import catalogue
-from reprolib.report.book import claims_path
 from reprolib.report.rendering import macros, raw_html
 from reprolib.report.site.exhibits import Exhibit
 from reprolib.trials.paper import NotebookSpec, Paper, source
@@ -29,8 +28,8 @@ def claims_of(paper: Paper, notebook: NotebookSpec, exhibits: Mapping[str, Exhib
     """The claims of all runs, the stored run's first, each with its `benchmark` and `exhibits`."""
     shown, found = _shown(paper, notebook), []
     for benchmark in sorted(notebook.benchmarks or [shown], key=lambda name: name != shown):
-        path = claims_path(paths.FIGURES / paper.id, notebook.name, benchmark)
-        for claim in catalogue.read_claims(path) if path.exists() else []:
+        path = paths.FIGURES / catalogue.claims_path(paper.id, notebook.name, benchmark)
+        for claim in catalogue.by_id(path).values():
             own = [exhibits[name] for name in claim["artefacts"]]
             found.append(claim | {"benchmark": benchmark, "exhibits": own})
     return found

@@ -1,0 +1,66 @@
+"""A notebook's trials: from the shipped store, from the output folder, or run here and now."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from reprolib import paths, steering
+from reprolib.errors import UsageError
+from reprolib.methods.method import Value
+from reprolib.trials.blind import new_specs
+from reprolib.trials.grid import Cell, TrialSpec, distinct_specs
+from reprolib.trials.paper import Paper
+from reprolib.trials.pool import to_do
+from reprolib.trials.record import Trial
+from reprolib.trials.results import TrialSet
+from reprolib.trials.store import Store
+from reprolib.wording import count, duration
+
+
+def trials(
+    paper: Paper,
+    declared: Sequence[Cell],
+    profile: str,
+    settings: Mapping[str, Value],
+    seeds: int | None,
+) -> TrialSet:
+    """The trials of some of a paper's cells, with other `settings` where a cell leaves them free."""
+    steered = steering.current()
+    grid = [cell.with_settings(settings) for cell in declared]
+    if steered and steered.retest:
+        return _retested(paper, grid, steered.retest)
+    fresh = steered is not None and steered.fresh
+    store = Store.for_profile(profile, paths.output_directory(), fresh=fresh)
+    specs = distinct_specs(grid, profile, seeds)
+    absent = set()
+    if profile == "stored" and not (fresh or seeds):
+        # This profile reports a shipped trial that is missing, and does not make up for it.
+        absent = {
+            s for s in distinct_specs(declared, profile) if not (paths.TRIALS / s.path).exists()
+        }
+    found = {spec: None if spec in absent else store.load(spec) for spec in specs}
+    lacking = [spec for spec in specs if found[spec] is None and spec not in absent]
+    if lacking and steered:
+        raise UsageError(f"The trial {lacking[0]} failed, or its notebook does not declare it.")
+    if lacking:
+        seconds = sum(to_do(lacking, store).values())
+        print(f"{count(len(lacking), 'trial')} to do: about {duration(seconds)}.", flush=True)
+        found |= {spec: store.run(spec) for spec in lacking}
+    return _as_set(profile, found)
+
+
+def _retested(paper: Paper, grid: Sequence[Cell], retest: steering.Retest) -> TrialSet:
+    """The new trials of those cells that the retested claims rest on."""
+    evidence = [cell for name in retest.claims for cell in paper.evidence.get(name, grid)]
+    needed = set(distinct_specs(evidence, "paper", 1))
+    grid = [cell for cell in grid if cell.specs("paper", 1)[0] in needed]
+    specs = [spec for cell in grid for spec in new_specs(retest, cell)]
+    store = Store(Path(retest.store))
+    if retest.with_stored:
+        specs = distinct_specs(grid, "stored") + specs
+        store = Store(store.directory, paths.TRIALS)
+    return _as_set("retest", {spec: store.load(spec) for spec in specs})
+
+
+def _as_set(profile: str, found: Mapping[TrialSpec, Trial | None]) -> TrialSet:
+    present = [trial for trial in found.values() if trial is not None]
+    return TrialSet(profile, present, [spec for spec, trial in found.items() if trial is None])
