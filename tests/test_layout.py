@@ -11,6 +11,7 @@ from reprolib import papers, paths
 
 PACKAGE = paths.ROOT / "reprolib"
 LAYERS = [
+    ["steering", "wording"],
     ["arrays", "digests", "errors", "frameworks", "limits", "outputs", "papers", "paths"],
     ["metrics", "noise", "numerics", "risk"],
     ["methods", "problems"],

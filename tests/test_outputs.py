@@ -34,6 +34,30 @@ def test_an_edited_file_stops_the_whole_write_and_is_never_removed(tmp_path):
     assert contents(tmp_path) == before
 
 
+def test_a_torn_line_in_the_list_disowns_no_later_file(tmp_path):
+    out = Outputs(tmp_path)
+    out.write({A: b"1"})
+    with (tmp_path / ".reprolib-files").open("ab") as file:
+        file.write(b"\n0123abc")
+    for content in (b"2", b"3"):
+        out.write({B: content})
+    out.write({A: b"2"})
+
+
+def test_a_full_disk_leaves_all_of_an_artefacts_files_as_they_were(tmp_path, monkeypatch):
+    out, room = Outputs(tmp_path), iter([True, False])
+    out.write({A: b"1", B: b"1"})
+
+    def fill(_):
+        if not next(room):
+            raise OSError("No space left on device")
+
+    monkeypatch.setattr("os.fsync", fill)
+    with pytest.raises(OSError, match="No space"):
+        out.write({A: b"2", B: b"2"})
+    assert set(contents(tmp_path / "figures").items()) == {(Path(p.name), b"1") for p in (A, B)}
+
+
 @pytest.mark.parametrize("make", [Path.mkdir, Path.touch, lambda path: path.symlink_to("gone")])
 def test_anything_else_in_a_files_place_is_refused(make, tmp_path):
     (tmp_path / "figures").mkdir()
@@ -46,7 +70,7 @@ def test_anything_else_in_a_files_place_is_refused(make, tmp_path):
     ("command", "file"),
     [
         ("run daulton2022/01_background", "notebooks/daulton2022/01_background.ipynb"),
-        ("run daulton2022/fig03 --profile quick", "figures/daulton2022/fig03.csv"),
+        ("run daulton2022/fig03 --profile quick", "figures/daulton2022/fig03@profile=quick.csv"),
         ("report", "reports/goulart2017.pdf"),
         ("report duro2019", "reports/duro2019.html"),
         ("site", "site/index.html"),

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from reprolib import methods, papers, paths
-from reprolib.cli import notebooks
+from reprolib import digests, papers, paths
+from reprolib.cli import notebooks, shipping
 from reprolib.cli.targets import resolve
 from reprolib.report import catalogue, verdicts
 from reprolib.trials import originals, parameters
@@ -20,7 +20,7 @@ from tools import reference
 
 
 def shipped_claims(job):
-    return (paths.FIGURES / notebooks.claims_file(job)).exists()
+    return (paths.FIGURES / job.claims_file()).exists()
 
 
 NOTEBOOKS = sorted(p for p in paths.NOTEBOOKS.rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts)
@@ -37,26 +37,28 @@ def short(path):
 def test_numbers_and_claims_are_the_shipped_ones(job, tmp_path):
     # Under `make test`, nbval has just run each notebook with its defaults into this folder.
     out = Path(os.environ.get(paths.OUT_VARIABLE, tmp_path))
-    files = [Path(job.paper.id, f"{artefact.name}.csv") for artefact in job.artefacts]
-    files += [notebooks.claims_file(job)] * shipped_claims(job)
-    if job.changes or not all((out / "figures" / file).exists() for file in files):
+    names = [f"{job.paper.id}/{artefact.name}.csv" for artefact in job.artefacts]
+    names += [job.claims_file()] * shipped_claims(job)
+    execution = notebooks.Execution([Path("figures", name) for name in names])
+    if job.changes or not all((out / file).exists() for file in execution.files):
         out = tmp_path
-        assert notebooks.execute(job, out) is None
-    for artefact in job.artefacts:
-        assert notebooks.change(job, artefact, out) is None, artefact.name
-    assert notebooks.claim_changes(job, out) == []
+        execution = notebooks.execute(job, out)
+    assert execution.failure is None
+    assert shipping.differences(job, execution, out) == []
+    # A reader may reword a claim, but the shipped words must be those of the shipped notebook.
+    made = catalogue.by_id(out / "figures" / job.claims_file())
+    assert made == catalogue.by_id(paths.FIGURES / job.claims_file())
 
 
 def test_declared_notebooks_are_the_committed_ones():
     assert set(papers.notebook_files()) == set(NOTEBOOKS)
 
 
-def test_the_notebooks_and_methods_on_record_are_the_committed_ones():
+def test_the_notebooks_and_modules_on_record_are_the_committed_ones():
     remedy = "If the change is meant to ship, run: python -m tools.record"
     saved = {originals.key(path): originals.saved(path) for path in NOTEBOOKS}
     assert originals.recorded() == saved, remedy
-    hashes = json.loads(originals.METHODS_RECORD.read_text(encoding="utf-8"))
-    assert hashes == {name: originals.method_hash(name) for name in methods.names()}, remedy
+    assert digests.recorded() == digests.library(), remedy
 
 
 def test_the_papers_values_are_within_the_limits():

@@ -63,6 +63,8 @@ class Project:
         (folder / "experiments.py").write_text(PAPER)
         with (root / "reprolib" / "papers.py").open("a") as file:
             file.write('FOLDERS = {"mars": ["problems", "method"], "tiny": ["experiments"]}\n')
+        (root / "notebooks").mkdir()
+        shutil.copy(paths.NOTEBOOKS / "00_start_here.ipynb", root / "notebooks")
         for name, sources in NOTEBOOKS.items():
             self.write_notebook(name, sources)
         self.env = {k: v for k, v in os.environ.items() if k != "REPROLIB_OUT"}
@@ -93,6 +95,20 @@ class Project:
         process = self.start(*words)
         out, errors = process.communicate(timeout=600)
         return subprocess.CompletedProcess(words, process.returncode, out, errors)
+
+    def ship(self):
+        """Store the table's trials and outputs, and put all code on record."""
+        assert self.run("trials", "tiny/table", "--out", "data").returncode == 0
+        shipped = self.run("run", "tiny/table1", "--update-notebooks")
+        assert shipped.returncode == 0, shipped.stderr
+        record = [sys.executable, paths.ROOT / "tools" / "record.py"]
+        subprocess.run(record, cwd=self.root, env=self.env, check=True)
+
+    def edit(self, module, old, new):
+        path = self.root / "reprolib" / module
+        text = path.read_text(encoding="utf-8")
+        assert old in text
+        path.write_text(text.replace(old, new), encoding="utf-8")
 
     def snapshot(self, *folders):
         files = [path for folder in folders for path in (self.root / folder).rglob("*")]

@@ -13,7 +13,8 @@ from reprolib.cli import main, retest
 from reprolib.parts.sparego import method as sparego
 from reprolib.report import catalogue
 from reprolib.report.changes import warning_for
-from reprolib.trials.blind import Retest, first_seed
+from reprolib.steering import Retest
+from reprolib.trials.blind import first_seed
 from reprolib.trials.loop import code_digest
 from reprolib.trials.paper import source
 from reprolib.trials.results import TrialSet
@@ -61,14 +62,16 @@ def test_a_spoilt_method_loses_its_headline_and_a_quick_look_refutes_nothing(
     monkeypatch.undo()
     (row,) = run(capsys, *words)
     assert (row["stored"], row["verdict"], row["trials"]) == ("reproduced", "not reproduced", 60)
-    assert list(tmp_path.glob("retest/*/duro2019/p1-parego-wins/figures/duro2019/fig04.png"))
+    assert list(
+        tmp_path.glob("retest/*/duro2019/p1-parego-wins/figures/duro2019/fig04@retest=spoilt.png")
+    )
     (row,) = run(capsys, *words, "--seeds", 5)
     assert (row["verdict"], row["trials"], len(row["seeds"])) == ("inconclusive", 10, 5)
 
 
-@pytest.mark.parametrize("more", [{}, {"seeds": 5}, {"code": "edited"}])
+@pytest.mark.parametrize("more", [{}, {"seeds": 5}, {"library": "edited"}])
 def test_only_a_whole_retest_passes_for_the_papers_experiment(more):
-    warning = warning_for({"retest": "heron"} | more, quick=False)
+    warning = warning_for({"retest": "heron"} | more)
     assert "heron" in warning
     assert ("Not the paper's experiment" in warning) == bool(more)
 

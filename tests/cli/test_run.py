@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -42,11 +43,13 @@ def interrupt(process, send):
     return errors
 
 
+def made(project, pattern="*"):
+    return sorted(path.name for path in project.root.glob(f"build/figures/tiny/**/{pattern}"))
+
+
 def test_a_checkout_from_trials_to_claims(project):
-    assert project.run("trials", "tiny/table", "--out", "data").returncode == 0
+    project.ship()
     assert len(list(project.root.glob("data/trials/**/*.npz"))) == 4
-    first = project.run("run", "tiny/table1", "--update-notebooks")
-    assert first.returncode == 0, first.stderr
     assert (
         "Profile stored: 4 trials, 2 a cell." in (project.root / "figures/tiny/table1.md").read_text()
     )
@@ -57,51 +60,62 @@ def test_a_checkout_from_trials_to_claims(project):
     changed = project.run("run", "tiny/table", "-p", "factor", "3", "-p", "population", "4")
     assert "2 of 4 trials exist already" in changed.stdout
     assert project.snapshot("figures", "data", "notebooks") == shipped
-    assert "population=4" in (project.root / "build/figures/tiny/table1.csv").read_text()
-    assert str(project.root / "build/figures/tiny/table1.md") in changed.stdout
+    table = project.root / "build/figures/tiny/table1@factor=3,population=4.md"
+    assert "population=4" in table.with_suffix(".csv").read_text()
+    assert str(table) in changed.stdout
     assert "UNCHANGED" not in changed.stdout
-    assert "Changed run: factor = 3.0" in (project.root / "build/figures/tiny/table1.md").read_text()
+    assert "Changed run: factor = 3.0" in table.read_text()
     (claim,) = json.loads(project.run("claims", "--out", "build", "--json").stdout)
     assert claim["parameters"] == {"factor": 3.0, "population": 4}
     shown = project.run("claims", "--out", "build").stdout
     assert "no verdict on the paper" in shown
     assert "NOT REPRODUCED" not in shown
     assert "UNCHANGED by idle" in project.run("run", "tiny/table1", "-p", "idle", "1").stdout
+    assert made(project, "*.csv") == [
+        "table1.csv",
+        table.with_suffix(".csv").name,
+        "table1@idle=1.csv",
+    ]
 
-    (table := project.root / "figures/tiny/table1.md").write_text("Other bytes, the same numbers.")
-    assert project.run("run", "tiny/table1").returncode == 0
-    assert table.read_text() == "Other bytes, the same numbers."
-
+    # The shipped code may give other numbers elsewhere. They count, but do not reach figures/.
     csv = project.root / "figures/tiny/table1.csv"
-    csv.write_text(edited := csv.read_text().replace(",1\n", ",1.01\n", 1))
+    csv.write_text(csv.read_text().replace(",1\n", ",1.01\n", 1))
+    (project.root / "figures/tiny/table1.tex").unlink()
+    edited = project.snapshot("figures")
     again = project.run("run", "notebooks/tiny/table.ipynb")
     assert "tiny/table1: line 2, column factor: 1.01 became 1" in again.stdout
-    kept = [path.read_text() for path in project.root.glob("build/replaced/tiny/*")]
-    assert sorted(kept) == sorted([edited, "Other bytes, the same numbers."])
-    assert str(project.root / "build/replaced") in again.stdout
+    assert f"The new files are in {project.root / 'build/figures'}" in again.stdout
+    assert project.snapshot("figures") == edited
+    assert made(project, "*@changed*") == []
+
+    shutil.rmtree(project.root / "figures")
+    assert project.run("run", "tiny/table1").returncode == 0
     assert project.snapshot("figures", "data", "notebooks") == shipped
 
 
-def test_a_saved_edit_is_a_changed_run_until_a_maintainer_adopts_it(project):
+def test_a_saved_edit_is_judged_by_its_numbers_until_a_maintainer_ships_it(project):
     cells = project.sources["table"]
-    assert project.run("trials", "tiny/table", "--out", "data").returncode == 0
-    assert project.run("run", "tiny/table", "--update-notebooks").returncode == 0
+    project.ship()
     shipped = project.snapshot("figures", "data")
     (project.root / "notebooks/tiny/broken.ipynb").write_text("not even JSON")
 
-    def parameters(folder):
-        claims = project.root / folder / "tiny/claims/table.json"
-        return json.loads(claims.read_text())[0]["parameters"]
-
+    harmless = [cells[0], f"# A comment.\n{cells[1]}", "print('Hello')", *cells[2:]]
     saved = [f"{cells[0]}\nfactor = 5 / 2", *cells[1:]]
     recoded = [*cells[:2], "factor = 2.5", *cells[2:]]
-    for sources, changes in [(saved, {"factor": 2.5}), (recoded, {"code": "edited"})]:
+    for sources, label, changes in [
+        (harmless, "", {}),
+        (saved, "@factor=2.5", {"factor": 2.5}),
+        (recoded, "@changed", {"numbers": "changed"}),
+    ]:
         project.write_notebook("table", sources)
         result = project.run("run", "tiny/table")
         assert result.returncode == 0, result.stderr
         assert project.snapshot("figures", "data") == shipped
-        assert parameters("build/figures") == changes
-        assert "Changed run" in (project.root / "build/figures/tiny/table1.md").read_text()
+        claims = project.root / f"build/figures/tiny/claims/table{label}.json"
+        assert json.loads(claims.read_text())[0]["parameters"] == changes
+        table = project.root / f"build/figures/tiny/table1{label}.md"
+        assert ("Changed run" in table.read_text()) == bool(changes)
+        assert (project.root / f"build/notebooks/tiny/table{label}.ipynb").exists()
 
     project.write_notebook("table", saved)
     refused = project.run("run", "tiny/table", "--update-notebooks")
@@ -111,9 +125,51 @@ def test_a_saved_edit_is_a_changed_run_until_a_maintainer_adopts_it(project):
     project.write_notebook("table", recoded)
     adopted = project.run("run", "tiny/table", "--update-notebooks")
     assert "tiny/small: verdict 'reproduced' became 'not reproduced'" in adopted.stdout
-    assert parameters("figures") == {}
-    record = json.loads((project.root / "data/reference/notebooks.json").read_text())
-    assert len(record["tiny/table"]["cells"].split()) == len(recoded) - 1
+    (claim,) = json.loads((project.root / "figures/tiny/claims/table.json").read_text())
+    assert (claim["verdict"], claim["parameters"]) == ("not reproduced", {})
+
+
+def test_an_edit_of_the_library_redoes_what_it_touches_and_is_marked_if_it_matters(project):
+    project.ship()
+    shipped = project.snapshot("figures", "data")
+
+    def after(module, old, new):
+        """How many trials are done again, and the files that are marked."""
+        shutil.rmtree(project.root / "build")
+        project.edit(module, old, new)
+        result = project.run("run", "tiny/table")
+        project.edit(module, new, old)
+        assert result.returncode == 0, result.stderr
+        assert project.snapshot("figures", "data") == shipped
+        redone = [Trial.load(path) for path in project.root.glob("build/trials/**/*.npz")]
+        assert (f"{len(redone)} trials to do: about" in result.stdout) == bool(redone)
+        return redone, made(project, "*@changed.[cj]s*")
+
+    assert after("methods/baselines.py", '"""Model-free baselines', '"""Baselines') == ([], [])
+    rule = ("report/verdicts.py", "REPRODUCED if condition", "REPRODUCED if not condition")
+    assert after(*rule) == ([], ["table@changed.json"])
+
+    stored = [Trial.load(path) for path in project.root.glob("data/trials/**/*.npz")]
+    times = {trial.step_seconds.tobytes() for trial in stored}
+    rescored, marked = after("parts/mars/scoring.py", "return 512 if", "return 64 if")
+    assert (len(rescored), marked) == (4, ["table1@changed.csv"])
+    assert {trial.step_seconds.tobytes() for trial in rescored} == times
+
+    rerun, marked = after("methods/baselines.py", "+ 1)[-1:]", "+ 7)[-1:]")
+    assert (len(rerun), marked) == (4, ["table1@changed.csv"])
+    assert not {trial.step_seconds.tobytes() for trial in rerun} & times
+
+
+def test_a_notebook_that_jupyter_saved_again_is_replaced_but_an_edited_one_is_not(project):
+    assert project.run("run", "tiny/sweep", "-p", "benchmark", "one").returncode == 0
+    path = project.root / "build/notebooks/tiny/sweep.one.ipynb"
+    notebook = json.loads(path.read_text())
+    notebook["metadata"]["kernelspec"]["display_name"] = "Python 3 (ipykernel)"
+    path.write_text(json.dumps(notebook, indent=2))
+    assert project.run("run", "tiny/sweep", "--estimate").returncode == 0
+    notebook["cells"][-1]["source"].append("  # mine")
+    path.write_text(json.dumps(notebook))
+    assert "edited" in project.run("run", "tiny/sweep", "--estimate").stderr
 
 
 def test_a_rerun_that_fails_or_is_stopped_keeps_the_earlier_results(project):
@@ -137,14 +193,13 @@ def test_a_rerun_that_fails_or_is_stopped_keeps_the_earlier_results(project):
     assert project.snapshot("build/figures", "build/notebooks") == earlier
 
 
-def test_an_edit_of_a_method_outdates_its_trials_but_not_the_shipped_ones(project):
-    def existing(*words):
-        return int(project.run("trials", "tiny/table", *words).stdout.split()[0])
+def test_an_edit_of_a_method_outdates_its_trials_under_the_output_folder(project):
+    def existing():
+        return int(project.run("trials", "tiny/table", "--fresh").stdout.split()[0])
 
-    assert (existing("--out", "data"), existing("--fresh"), existing("--fresh")) == (0, 0, 4)
-    module = project.root / "reprolib/methods/baselines.py"
-    module.write_text(module.read_text().replace("sequence[-1:]", "1 - sequence[-1:]"))
-    assert (existing(), existing("--fresh")) == (4, 0)
+    assert (existing(), existing()) == (0, 4)
+    project.edit("methods/baselines.py", "+ 1)[-1:]", "+ 7)[-1:]")
+    assert existing() == 0
     assert len(list(project.root.glob("build/trials/**/*.set-aside"))) == 4
 
 
@@ -154,7 +209,7 @@ def test_quick_runs_from_nothing_into_out(project):
     assert result.stdout.index("2 trials to do: about") < result.stdout.index("notebook run to do")
     assert (
         "Profile quick: 2 trials"
-        in (project.root / "else {w}here/figures/tiny/table1.tex").read_text()
+        in (project.root / "else {w}here/figures/tiny/table1@profile=quick.tex").read_text()
     )
     assert project.snapshot("figures", "data/trials", "build") == {}
 
@@ -272,6 +327,28 @@ def test_a_child_whose_parent_died_before_it_looked_ends():
     assert subprocess.run([sys.executable, "-c", code], timeout=200).returncode == 1
 
 
+def test_claims_skips_a_sync_tools_copy_and_names_a_damaged_file(tmp_path, capsys):
+    shipped = paths.FIGURES / "daulton2022/claims/02_mvar.json"
+    folder = tmp_path / "figures/daulton2022/claims"
+    folder.mkdir(parents=True)
+    for name in ["02_mvar", "02_mvar.sync-conflict-20260101-ABC", "02_mvar (conflicted copy)"]:
+        shutil.copy(shipped, folder / f"{name}.json")
+    assert main(["claims", "--out", str(tmp_path), "--json"]) == 0
+    assert len(json.loads(capsys.readouterr().out)) == len(json.loads(shipped.read_bytes()))
+    for content in ["", "[1]", "{}", '[{"id": "a"}]']:
+        (folder / "02_mvar.json").write_text(content)
+        assert main(["claims", "--out", str(tmp_path)]) == 2
+        assert "02_mvar.json is damaged" in capsys.readouterr().err
+
+
+def test_a_command_leaves_its_callers_process_as_it_was(tmp_path, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.setenv("MKL_NUM_THREADS", "7")
+    before = dict(os.environ), signal.getsignal(signal.SIGTERM)
+    assert main(["run", "daulton2022/fig01", "--estimate", "--out", str(tmp_path)]) == 0
+    assert (dict(os.environ), signal.getsignal(signal.SIGTERM)) == before
+
+
 def test_claims_are_filtered_and_survive_a_windows_code_page(cli):
     result = cli("claims", env={"PYTHONIOENCODING": "cp1252"}, encoding="cp1252")
     assert (result.returncode, result.stderr) == (0, "")
@@ -305,8 +382,11 @@ def test_list_names_each_artefact_of_the_paper(capsys):
 def test_bench_reports_measurements_as_json(cli):
     rows = json.loads(cli("bench", "daulton2022/grid", "--json").stdout)
     seconds, hours = (row["value"] for row in rows)
-    # The paper has 20 seeds of each cell, and a trial proposes about 100 designs.
-    trials = [Trial.load(path) for path in (paths.TRIALS / "daulton2022").rglob("*seed0[012].npz")]
-    total = sum(trial.step_seconds.sum() for trial in trials) * 20 / 3
-    assert hours == pytest.approx(total / 2 / 3600, rel=0.25)
-    assert seconds == pytest.approx(total / (len(trials) * 20 / 3 * 100), rel=0.25)
+    # It reads the even seeds. The odd ones are an independent sample, and half of the protocol.
+    odd = map(Trial.load, (paths.TRIALS / "daulton2022").rglob("*seed?[13579].npz"))
+    trials = [trial for trial in odd if trial.settings.get("starts") == "raw"]
+    total = 2 * sum(trial.step_seconds.sum() for trial in trials)
+    assert hours == pytest.approx(total / 2 / 3600, rel=0.1)
+    assert seconds == pytest.approx(total / (2 * len(trials) * 100), rel=0.1)
+    manual = (paths.ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    assert f"{hours:.1f} hours on two cores" in manual

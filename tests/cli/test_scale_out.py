@@ -1,11 +1,14 @@
+import asyncio
 import os
 import time
 
 import numpy as np
 import psutil
+import pytest
 
-from reprolib import Trial, run_trial
+from reprolib import Trial, UsageError, run_trial
 from reprolib.cli import main
+from reprolib.trials import cluster as cluster_module
 
 
 def records(project):
@@ -52,6 +55,28 @@ def test_a_cluster_whose_workers_are_gone_ends_the_run(tmp_path, monkeypatch, ca
         words = ["trials", "duro2019", "--profile", "quick", "--out", str(tmp_path)]
         assert main([*words, "--scheduler", cluster.scheduler_address]) == 2
     assert "no worker" in capsys.readouterr().err
+
+
+def test_waiting_for_a_cluster_leaves_no_tasks_behind(tmp_path, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setattr(cluster_module, "PATIENCE_SECONDS", 2)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with LocalCluster(n_workers=0, **options) as cluster, Client(cluster) as client:
+        futures = client.map(abs, range(100))
+        with pytest.raises(UsageError, match="no worker"):
+            list(cluster_module._as_done(futures, client))
+        assert len(asyncio.all_tasks(client.loop.asyncio_loop)) < 150
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:1", "tls://127.0.0.1:1"])
+def test_a_plain_address_or_a_missing_key_is_refused_in_a_line(address, cli, tmp_path):
+    settings = {"REQUIRE_ENCRYPTION": "True", "TLS__CA_FILE": str(tmp_path / "absent.pem")}
+    env = {f"DASK_DISTRIBUTED__COMM__{name}": value for name, value in settings.items()}
+    words = ["trials", "duro2019", "--profile", "quick", "--out", tmp_path, "--scheduler", address]
+    result = cli(*words, env=env)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
+    assert "tls://" in result.stderr
 
 
 def test_two_runs_share_a_store(project):

@@ -16,7 +16,8 @@ from reprolib.numerics import compiled
 
 LOOK = (
     "import matplotlib, random, sys\n"
-    "print(matplotlib.rcParams['lines.linewidth'], 'intruder' in dir(), random.Random(0).random())"
+    "print(matplotlib.rcParams['lines.linewidth'], 'intruder' in dir(), random.Random(0).random())\n"
+    "print(get_ipython().kernel.parent.transport)"
 )
 
 
@@ -42,12 +43,14 @@ def test_a_personal_set_up_a_dead_kernel_and_a_missing_framework(project, tmp_pa
     result = project.run("run", "tiny/endless", "tiny/broken", "tiny/table")
     assert result.returncode == 1
     assert (
-        printed(checkout / "build/notebooks/tiny/endless.ipynb") == "1.5 False 0.8444218515250481\n"
+        printed(checkout / "build/notebooks/tiny/endless.ipynb")
+        == "1.5 False 0.8444218515250481\nipc\n"
     )
     assert printed(checkout / "build/notebooks/tiny/broken.failed.ipynb") == "so far\n"
     assert [line.split()[1] for line in result.stderr.splitlines() if "FAILED" in line] == [
         "tiny/broken:"
     ]
+    assert "TCP" not in result.stderr
     assert "tiny/table table1" in result.stdout.partition("make install")[2]
 
 

@@ -1,7 +1,6 @@
 """The site, built once by its command, and then read as files and in Chromium."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -14,8 +13,9 @@ import pytest
 import yaml
 from bs4 import BeautifulSoup
 
-from reprolib import papers, paths
+from reprolib import papers, paths, steering
 from reprolib.cli import main
+from reprolib.cli.notebooks import Execution
 from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.report import catalogue, pdf, widgets
@@ -400,7 +400,7 @@ def test_two_sliders_show_the_frame_of_their_setting(browser, monkeypatch):
         return plt.figure(figsize=(width, 1), facecolor=colour)
 
     shown = []
-    monkeypatch.setenv(widgets.FRAMES_VARIABLE, "1")
+    monkeypatch.setattr(steering, "current", lambda: steering.Steering("", "", frames=True))
     monkeypatch.setattr(widgets, "display", shown.append)
     widgets.sliders(draw, stills=[{"width": 2, "colour": "k"}], width=[1, 2, 3], colour=["w", "k"])
     script = (paths.ROOT / "docs" / "static" / "site.js").read_text(encoding="utf-8")
@@ -416,11 +416,10 @@ def test_two_sliders_show_the_frame_of_their_setting(browser, monkeypatch):
 
 
 def test_a_failed_slider_notebook_is_named_and_leaves_nothing(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("reprolib.cli.notebooks.execute", lambda *_: "It broke.")
+    monkeypatch.setattr("reprolib.cli.notebooks.execute", lambda *_: Execution(failure="It broke."))
     assert main(["site", "--out", str(tmp_path)]) == 2
     assert "--stills" in capsys.readouterr().err
     assert list(tmp_path.iterdir()) == []
-    assert widgets.FRAMES_VARIABLE not in os.environ
 
 
 def test_every_cell_with_sliders_is_tagged():

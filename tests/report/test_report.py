@@ -80,7 +80,7 @@ def test_a_changed_number_in_a_shipped_csv_is_caught(factor, changed, tmp_path):
     data = pd.read_csv(shipped)
     data.loc[40, "log10_mean_regret"] *= factor
     data.to_csv(tmp_path / "made.csv", index=False)
-    found = difference(Artefact("fig03", ""), shipped, tmp_path / "made.csv")
+    found = difference(Artefact("fig03", ""), shipped, (tmp_path / "made.csv").read_bytes())
     assert found.startswith("line 42, column log10_mean_regret") if changed else found is None
 
 
@@ -95,8 +95,7 @@ def test_a_changed_number_in_a_shipped_csv_is_caught(factor, changed, tmp_path):
 )
 def test_comparison_of_text_and_shape(made, found, tmp_path):
     (tmp_path / "old.csv").write_text("name,value,seconds\na,0,1\nb,2,1\n")
-    (tmp_path / "new.csv").write_text(made)
-    result = difference(Artefact("table1", ""), tmp_path / "old.csv", tmp_path / "new.csv")
+    result = difference(Artefact("table1", ""), tmp_path / "old.csv", made.encode())
     assert found in result if found else result is None
 
 
@@ -108,7 +107,7 @@ def test_a_book_reads_shipped_trials_and_writes_elsewhere(tmp_path, monkeypatch)
     assert repr(trials).startswith(f"Profile stored: {len(trials)} trials, {len(trials)} a cell.")
     book.table("table1", trials.finals(), trials=trials)
     made = {path.name for path in (tmp_path / "figures").rglob("*.*")}
-    assert made == {"table1.csv", "table1.md", "table1.tex"}
+    assert made == {f"table1@changed.{end}" for end in ("csv", "md", "tex")}
     with pytest.raises(UsageError, match="Did you mean 'disc-brake'"):
         book.trials("main", benchmark="disk-brake")
 

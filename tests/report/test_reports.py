@@ -9,6 +9,7 @@ import select
 import subprocess
 import sys
 from copy import deepcopy
+from pathlib import Path
 
 import pytest
 
@@ -178,25 +179,29 @@ def test_the_headlines_fit_on_two_screens(cli):
 
 def test_a_report_starts_after_the_other_notebooks_are_dealt_with(monkeypatch, tmp_path):
     dealt_with, seen = [], {}
-    monkeypatch.setattr(
-        notebooks, "execute", lambda job, *_: seen.update({job.name: len(dealt_with)})
-    )
+
+    def execute(job, *_):
+        seen[job.name] = len(dealt_with)
+        return notebooks.Execution()
+
+    monkeypatch.setattr(notebooks, "execute", execute)
     jobs = resolve(["duro2019"])
     for job, _ in notebooks.execute_all(jobs, tmp_path, len(jobs)):
         dealt_with.append(job)
     assert seen["duro2019/00_report"] == len(jobs) - 1
 
 
-def test_a_run_with_other_verdicts_warns_and_does_not_fail(cli, tmp_path):
+def test_a_run_with_other_verdicts_warns_and_does_not_fail(tmp_path):
     file = "duro2019/claims/05_experiment.json"
     claims = json.loads((paths.FIGURES / file).read_text(encoding="utf-8"))
     for claim in claims:
         claim["parameters"] = {"delta": 0.2}
         if claim["id"] == "duro2019/p2-sparego-wins":
             claim["verdict"] = "inconclusive"
-    paths.write_atomically(tmp_path / "figures" / file, json.dumps(claims).encode())
-    result = cli("run", "duro2019/00_report", "--out", tmp_path)
-    assert result.returncode == 0, result.stderr
+    made = Path("figures", file.replace(".json", "@delta=0.2.json"))
+    paths.write_atomically(tmp_path / made, json.dumps(claims).encode())
+    (job,) = resolve(["duro2019/00_report"])
+    assert notebooks.execute(job, tmp_path, earlier=[made]).failure is None
     page = pdf.page(tmp_path / "notebooks" / "duro2019" / "00_report.ipynb")
     top, rest = page.split('class="conclusion"')
     assert "delta = 0.2" in top
@@ -219,6 +224,15 @@ def install_browser(file, code):
     opening = "made = next(a for a in sys.argv if '--print-to-pdf' in a).partition('=')[2]"
     paths.write_atomically(file, f"#!{sys.executable}\nimport os, sys\n{opening}\n{code}\n".encode())
     file.chmod(0o755)
+
+
+def test_a_report_whose_outputs_were_stripped_is_refused(tmp_path):
+    notebook = json.loads((paths.NOTEBOOKS / "duro2019/00_report.ipynb").read_text(encoding="utf-8"))
+    for cell in notebook["cells"]:
+        cell["outputs"] = []
+    (path := tmp_path / "00_report.ipynb").write_text(json.dumps(notebook))
+    with pytest.raises(UsageError, match="lost its outputs"):
+        pdf.page(path)
 
 
 def test_without_a_browser_the_page_is_left_to_print(no_browser, tmp_path, capsys):

@@ -3,6 +3,7 @@
 import os
 import signal
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -71,30 +72,58 @@ def test_no_paper_judges_a_changed_problem_by_the_truth_of_the_original(name, ch
     assert lost not in reprolib.score(replace(problem, **change), X)
 
 
-def test_an_edit_of_a_built_in_problem_voids_what_is_shipped_for_it(monkeypatch):
+def test_an_edit_of_a_built_in_problem_voids_what_is_shipped_for_it(monkeypatch, tmp_path):
+    monkeypatch.setenv(paths.OUT_VARIABLE, str(tmp_path))
     assert Store(paths.TRIALS).load(spec()) is not None
     edited, everything = replace(TOY, alpha=0.7), problems.built_in()
     monkeypatch.setattr(problems, "built_in", lambda: everything | {TOY.name: edited})
     assert Store(paths.TRIALS).load(spec()) is None
-    assert "regret" not in reprolib.score(edited, [[0.44]])
+    assert "authors_regret" not in reprolib.score(edited, [[0.44]])
+
+
+def test_a_narrow_peak_is_part_of_a_problem(monkeypatch):
+    gmm = problems.get("daulton2022/gmm-sd05")
+
+    def raised(X):
+        return gmm.function(X) + 0.05 * np.exp(-((X - [0.8, 0.2]) ** 2).sum(1, keepdims=True) / 5e-4)
+
+    edited, everything = replace(gmm, function=raised), problems.built_in()
+    monkeypatch.setattr(problems, "built_in", lambda: everything | {gmm.name: edited})
+    assert not definition.is_as_shipped(edited)
 
 
 def test_a_checkpoint_of_another_problem_or_class_is_refused_and_kept(tmp_path):
-    def entrant(edited):
-        class Mine(Method):
-            def propose(self, limit, rng):
-                return [[0.1]]
+    values = {"place": 0.1}
 
-        if edited:
-            Mine.propose = lambda self, limit, rng: [[0.2]]
-        return Mine
+    class Mine(Method):
+        shift = 0.0
 
-    mine, options = replace(TOY, name="mine"), {"budget": 1, "checkpoint": tmp_path / "trial.npz"}
-    first = run_trial(mine, entrant(False), **options)
-    for problem, edited in [(replace(mine, alpha=0.7), False), (mine, True)]:
+        def propose(self, limit, rng):
+            return [[values["place"] + self.shift]]
+
+    class Late(Mine):
+        def propose(self, limit, rng):
+            return [[0.1 if self.evaluations < 9 else 0.2]]
+
+    def scaled(X, k):
+        return k * TOY.function(X)
+
+    Late.__name__ = "Mine"
+    mine = replace(TOY, name="mine", function=partial(scaled, k=1))
+    options = {"budget": 8, "checkpoint": tmp_path / "trial.npz"}
+    first = run_trial(mine, Mine, **options)
+
+    def is_refused(problem=mine, kind=Mine):
         with pytest.raises(UsageError, match="another"):
-            run_trial(problem, entrant(edited), **options)
-    again = run_trial(replace(mine), entrant(False), **options)
+            run_trial(problem, kind, **options)
+
+    is_refused(replace(mine, alpha=0.7))
+    is_refused(replace(mine, function=partial(scaled, k=100)))
+    is_refused(kind=Late)
+    for values["place"], Mine.shift in [(0.2, 0.0), (0.1, 0.1)]:
+        is_refused()
+    Mine.shift = 0.0
+    again = run_trial(replace(mine), Mine, **options)
     np.testing.assert_array_equal(again.step_seconds, first.step_seconds)
 
 
@@ -105,9 +134,9 @@ def test_a_mended_function_resumes_and_another_does_not(tmp_path, monkeypatch):
         run_trial(
             replace(TOY, function=lambda X: TOY.function(X) + 0 * next(calls)), "sobol", **options
         )
-    with pytest.raises(UsageError, match="another definition"):
+    with pytest.raises(UsageError, match="another start"):
         run_trial(replace(TOY, **CHANGES["function"]), "sobol", **options)
-    assert run_trial(TOY, "sobol", **options).problem == TOY.name
+    assert run_trial(replace(TOY, function=lambda X: TOY.function(X)), "sobol", **options).complete
 
 
 @pytest.mark.parametrize(
@@ -116,14 +145,17 @@ def test_a_mended_function_resumes_and_another_does_not(tmp_path, monkeypatch):
         ("parts.mars.restarts", b"\nRESTARTS = 1", True),
         ("parts.gp", b"\nJITTER = 1", True),
         ("parts.mars.scoring", b"\nDRAWS = 1", True),
-        ("parts.mars.restarts", b"\n# A comment.", False),
+        ("risk", b"\nLEVEL = 1", True),
+        ("parts.mars.restarts", b"\n# A comment.\n'A docstring.'", False),
+        ("limits", b"\nMOST_SEEDS = 5000", False),
+        ("methods.baselines", b"\nPOPULATION = 1", False),
         ("parts.vrbo.method", b"\nLOOPS = 1", False),
         ("report.book", b"\nPAGES = 1", False),
     ],
 )
 def test_the_hash_of_the_code_follows_what_a_trial_runs(module, edit, matters, monkeypatch):
     before, name = loop.code_digest(TOY, spec("mars-nei").kind), f"reprolib.{module}"
-    monkeypatch.setattr(digests, "_parsed", digests._parsed.__wrapped__)
+    monkeypatch.setattr(digests, "_module", digests._module.__wrapped__)
     monkeypatch.setitem(digests._SOURCES, name, digests._SOURCES[name] + edit)
     assert (loop.code_digest(TOY, spec("mars-nei").kind) != before) == matters
 

@@ -1,5 +1,8 @@
 """Another budget, a variant of a problem, and a reader's own method in a paper's figure."""
 
+import pickle
+import shutil
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -9,10 +12,11 @@ import pytest
 from scipy import stats
 
 import reprolib
-from reprolib import UsageError, noise, paths, problems, risk, run_trial
+from reprolib import UsageError, methods, noise, paths, problems, risk, run_trial
 from reprolib.cli import main
 from reprolib.methods import Method
 from reprolib.report.answer import Answer, ask
+from reprolib.trials.pool import recheck_entrants
 from reprolib.trials.question import Question, comparisons, rewound
 from reprolib.trials.store import Store
 
@@ -47,12 +51,12 @@ def test_a_smaller_budget_runs_nothing_and_gives_the_papers_curve(tmp_path):
     words = ["run", "daulton2022/fig06", "-p", "budget", "40", "--out", str(tmp_path)]
     assert main(words) == 0
     assert not (tmp_path / "trials").exists()
-    found = pd.read_csv(tmp_path / "figures/daulton2022/fig06.csv")
+    found = pd.read_csv(tmp_path / "figures/daulton2022/fig06@budget=40.csv")
     shipped = pd.read_csv(paths.FIGURES / "daulton2022/fig06.csv").query("spent <= 40")
     both = found.merge(shipped, on=["method", "spent"])
     assert len(both) == len(found) == len(shipped)
     np.testing.assert_allclose(np.log10(both["value"]), both["log10_mean_regret"], atol=1e-5)
-    assert "budget = 40" in (tmp_path / "figures/daulton2022/fig06.ranks.md").read_text()
+    assert "budget = 40" in (tmp_path / "figures/daulton2022/fig06@budget=40.ranks.md").read_text()
 
 
 @pytest.mark.parametrize(("artefact", "budget"), [("zhou2026/fig09", 6), ("duro2019/fig04", 12)])
@@ -142,7 +146,8 @@ def test_an_entrant_gets_the_papers_start_and_runs_again_after_an_edit(artefact,
     trials = [store.run(spec) for spec in lacking]
     rival = store.load(next(iter(question().lines.values()))[0])
     assert trials[0].budget == rival.budget
-    np.testing.assert_array_equal(*(t.X[: rival.initial_size] for t in (trials[0], rival)))
+    start = methods.create(rival.method, problems.get(rival.problem), **rival.settings).ask()
+    np.testing.assert_array_equal(trials[0].X[: len(start)], start)
     assert question().lacking(store) == []
     assert "new" in set(Answer(question(), store).ranks()["change"])
     file.write_text(MINE.replace("SHIFT = 0.0", "SHIFT = 1e-12"))
@@ -173,6 +178,30 @@ def test_an_entrant_runs_again_after_an_edit_of_a_file_that_it_imports(line, hel
         assert store.run(lacking()[0]).X[-1] == place
         (tmp_path / "unrelated.py").write_text(f"PLACE = {place}")
         assert lacking() == []
+
+
+def test_an_entrant_runs_again_after_a_change_of_a_file_that_it_reads(tmp_path):
+    reading = f"float(open({str(tmp_path / 'place.txt')!r}).read()) + 0 * X"
+    (file := tmp_path / "mine.py").write_text(MINE.replace("X + SHIFT", reading))
+    store = Store.for_profile("stored", tmp_path)
+    for place, to_run in [(0.5, 2), (0.5, 0), (0.25, 2)]:
+        (tmp_path / "place.txt").write_text(str(place))
+        question = Question("daulton2022/fig06", 2, 2, entrants=[f"{file}:Mine"])
+        recheck_entrants(question.specs, store)
+        assert [store.run(spec).X[-1] for spec in question.lacking(store)] == [place] * to_run
+
+
+def test_an_entrant_brings_its_modules_to_a_machine_that_lacks_them(tmp_path):
+    (folder := tmp_path / "mine").mkdir()
+    (folder / "nearby_values.py").write_text("PLACE = 0.25")
+    text = MINE.replace("X + SHIFT", "nearby_values.PLACE + 0 * X")
+    (folder / "mine.py").write_text(f"import nearby_values\n{text}")
+    spec = Question("daulton2022/fig06", 2, 1, entrants=[f"{folder / 'mine.py'}:Mine"]).specs[-1]
+    shutil.rmtree(folder)
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).run().X[-1, 0])"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(spec)) == b"0.25\n"
+    )
 
 
 def test_two_entrants_cannot_mean_different_modules_by_one_name(tmp_path):

@@ -47,7 +47,9 @@ def test_a_killed_trial_resumes_to_the_unbroken_result(method, settings, tmp_pat
     unbroken = replace(problem, function=lambda X: problem.function(X))
     assert_same(resumed, run_trial(unbroken, method, budget=6, **settings))
     assert_same(resumed, Trial.load(tmp_path / "trial.npz"))
-    assert calls.count(6) == (2 if method == "nsga2" else 1)
+    # Three steps were kept. Only the initial design is evaluated again, to check the function.
+    by_the_search = [count for count in calls if count <= 6]
+    assert len(by_the_search) == 4 + len(resumed.step_evaluations) - (2 if method != "nsga2" else 0)
 
 
 def test_a_checkpoint_of_other_settings_is_refused_and_kept(tmp_path):
