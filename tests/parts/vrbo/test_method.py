@@ -199,8 +199,12 @@ def test_ensga2_counts_every_evaluation_and_obeys_the_bound():
     options = {"population": 20, "samples": 200, "p_v": 0.1, "patience": 0}
     trial = reprolib.run_trial(counted, "ensga2", budget=60_150, **options)
     assert sum(calls) == trial.evaluations == 64_000
-    front = trial.traces["default"].designs[-1]
-    assert np.median(front[:, 1]) == pytest.approx(0.8, abs=0.02) and np.ptp(front[:, 0]) > 0.8
+    others = [
+        reprolib.run_trial(MDTP3, "ensga2", seed=s, budget=60_150, **options) for s in range(1, 5)
+    ]
+    fronts = [run.traces["default"].designs[-1] for run in [trial, *others]]
+    assert [np.median(front[:, 1]) for front in fronts] == pytest.approx([0.8] * 5, abs=0.02)
+    assert np.median([np.ptp(front[:, 0]) for front in fronts]) > 0.9
 
 
 def test_ensga2_takes_noise_on_the_outputs():
