@@ -90,11 +90,13 @@ class BoundedMethod(Method):
 def survivors(pool: Landscape, p_v: Any, size: int, rng: np.random.Generator) -> Landscape:
     """NSGA-II's selection: stable designs by rank and crowding, then the least unstable."""
     from pymoo.core.problem import Problem
-    from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
+
+    from reprolib.methods.survival import StableSurvival
 
     shape = Problem(n_obj=pool.mean.shape[1], n_ieq_constr=1)
-    options = {"n_survive": size, "random_state": rng, "return_indices": True}
-    return pool[np.array(RankAndCrowding().do(shape, _population(pool, p_v), **options))]
+    population = _population(pool, p_v).set("row", np.arange(len(pool)))
+    kept = StableSurvival().do(shape, population, n_survive=size, random_state=rng)
+    return pool[kept.get("row")]
 
 
 def offspring(
@@ -105,8 +107,10 @@ def offspring(
     from pymoo.core.problem import Problem
     from pymoo.core.termination import NoTermination
 
+    from reprolib.methods.survival import StableSurvival
+
     shape = Problem(bounds.shape[1], parents.mean.shape[1], 1, xl=bounds[0], xu=bounds[1])
-    algorithm = NSGA2(pop_size=size, sampling=parents.X)
+    algorithm = NSGA2(pop_size=size, sampling=parents.X, survival=StableSurvival())
     algorithm.setup(shape, termination=NoTermination(), seed=int(rng.integers(2**31)))
     algorithm.ask()
     algorithm.tell(infills=_population(parents, p_v))

@@ -38,7 +38,7 @@ class Ensga2(BoundedMethod):
     """
 
     settings_type = Ensga2Settings
-    revision = 2
+    revision = 3
     observes_noise, _keeps_all = True, False
 
     def recommend(self, *, final: bool = True) -> dict[str, Array]:

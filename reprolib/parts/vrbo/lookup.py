@@ -35,7 +35,8 @@ def posterior(gp: GaussianProcess, points: Array, variance: bool, exact: bool = 
     span = np.maximum(high - low, 1e-9)
     allowed = TOLERANCE * gp.scale ** np.arange(1, 2 + variance)
     cells = np.maximum(8 * span / gp.lengthscales, 24).astype(int)
-    while (cells + 4).prod() < len(points) / 3:
+    # With no priors a lengthscale can be so short that a product of integers would overflow.
+    while (cells + 4.0).prod() < len(points) / 3:
         step = span / cells
         axes = [a + h * np.arange(-1, n + 3) for a, h, n in zip(low, step, cells, strict=True)]
         table = direct(lattice(axes)).reshape(-1, *(cells + 4))

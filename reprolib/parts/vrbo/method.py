@@ -40,7 +40,7 @@ class Vrbo(BoundedMethod):
     """
 
     settings_type: ClassVar[type[LoopSettings]] = VrboSettings
-    revision = 2
+    revision = 3
     _loops: tuple[int, ...] = (MO, RMO)
 
     def __init__(self, problem: Problem, settings: Any, seed: int) -> None:

@@ -23,7 +23,7 @@ def iteration() -> Iterator[Measurement]:
     """One iteration on MDTP3 at 50 observations, against the same work in stock BoTorch."""
     import torch
 
-    from reprolib.parts.vrbo.stock import stock_ehvi, stock_gp, stock_posterior
+    from reprolib.parts.vrbo.stock import stock_ehvi, stock_fit, stock_posterior
 
     torch.set_num_threads(1)
     problem = problems.get("zhou2026/mdtp3")
@@ -35,14 +35,14 @@ def iteration() -> Iterator[Measurement]:
         seconds[exact] = processor_seconds(search.ask, 3)
     candidates = np.random.default_rng(0).random((1000, 2))
     points = np.vstack([candidates, data.X])[:, None] + problem.noise.sample(200, 0)
-    parameters = [gp.parameters for gp in search.surrogate().gps]  # type: ignore[attr-defined]
+    gps = search.surrogate().gps  # type: ignore[attr-defined]
 
-    stock_gp(data.X[:10], data.Y[:10, 1])  # the first fit pays for lazy imports
+    stock_fit(data.X[:10], data.Y[:10, 1])  # the first fit pays for lazy imports
 
     def stock() -> None:
         for y in data.Y.T:
-            stock_posterior(stock_gp(data.X, y), points)
-        stock_ehvi(data.X, data.Y, parameters, candidates)
+            stock_posterior(stock_fit(data.X, y), points)
+        stock_ehvi(data.X, data.Y, gps, candidates)
 
     reference = processor_seconds(stock)
     yield Measurement("stock BoTorch: fits, posterior and EHVI", reference, "s")

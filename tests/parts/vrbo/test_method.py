@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
 import reprolib
 from reprolib import UsageError, methods, noise
@@ -205,6 +206,27 @@ def test_ensga2_counts_every_evaluation_and_obeys_the_bound():
     fronts = [run.traces["default"].designs[-1] for run in [trial, *others]]
     assert [np.median(front[:, 1]) for front in fronts] == pytest.approx([0.8] * 5, abs=0.02)
     assert np.median([np.ptp(front[:, 0]) for front in fronts]) > 0.9
+
+
+def test_ensga2_takes_one_path_however_the_processor_orders_ties(monkeypatch):
+    def ties_reversed(a, axis=-1, kind=None):
+        if kind == "stable":
+            return np.asarray(a).argsort(axis, kind="stable")
+        return np.shape(a)[axis] - 1 - np.flip(a, axis).argsort(axis, kind="stable")
+
+    def ties_in_order(a, axis=-1, kind=None):
+        return np.asarray(a).argsort(axis, kind="stable")
+
+    def population(argsort):
+        with monkeypatch.context() as patch:
+            patch.setattr(np, "argsort", argsort)
+            return reprolib.run_trial(MDTP3, "ensga2", budget=4000, population=20, samples=20).X
+
+    ours = population(ties_reversed)
+    np.testing.assert_array_equal(ours, population(ties_in_order))
+    monkeypatch.setattr("reprolib.methods.survival.StableSurvival", RankAndCrowding)
+    np.testing.assert_array_equal(ours, population(ties_in_order))
+    assert not np.array_equal(ours, population(ties_reversed))
 
 
 def test_ensga2_takes_noise_on_the_outputs():

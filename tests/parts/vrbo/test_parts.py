@@ -2,14 +2,25 @@
 
 import numpy as np
 import pytest
+import torch
+from botorch.fit import fit_gpytorch_mll
+from botorch.models import SingleTaskGP
+from gpytorch.constraints import GreaterThan
+from gpytorch.kernels import MaternKernel, ScaleKernel
+from gpytorch.likelihoods import GaussianLikelihood
+from gpytorch.mlls import ExactMarginalLogLikelihood
+from gpytorch.priors import GammaPrior
 
 import reprolib
-from reprolib import metrics
+from reprolib import metrics, paths
 from reprolib.numerics.sampling import sobol
-from reprolib.parts.vrbo import lookup, stock
+from reprolib.parts.gp import NOISE_PRIOR, GaussianProcess, ignore
+from reprolib.parts.vrbo import lookup, nominal_gp, stock
 from reprolib.parts.vrbo.acquisition import expected_improvement, improvement, nearness
+from reprolib.parts.vrbo.experiments import PAPER
 from reprolib.parts.vrbo.landscape import min_max
 from reprolib.parts.vrbo.surrogate import Surrogate, own_draws
+from reprolib.trials.store import Store
 
 
 def fitted(name, count=40, **options):
@@ -26,7 +37,7 @@ def test_robust_surrogate_is_botorchs(name):
     total, aleatory = (surrogate.robust(X, draws, epistemic=flag)[:20] for flag in (True, False))
     points = problem.to_unit(X[:20, None] + draws)
     for m, gp in enumerate(surrogate.gps):
-        model = stock.stock_gp(gp.X, surrogate.costs[:, m], gp.parameters)
+        model = stock.stock_gp(gp.X, surrogate.costs[:, m], gp.parameters, gp.constant)
         mean, variance = stock.stock_posterior(model, points)
         spread = np.sqrt(mean.var(axis=1, ddof=1) + variance.mean(axis=1))
         np.testing.assert_allclose(gp.predict(points), [mean, variance**0.5], atol=1e-5 * gp.scale)
@@ -36,33 +47,69 @@ def test_robust_surrogate_is_botorchs(name):
         np.testing.assert_allclose(aleatory.spread[:, m], mean.std(axis=1, ddof=1), **close)
 
 
-def test_fit_reaches_botorchs_optimum():
+def test_the_refined_fit_reaches_botorchs_optimum():
     rng = np.random.default_rng(0)
     problem, X = reprolib.problems.get("zhou2026/mdtp3"), rng.random((60, 2))
-    y = np.sin(9 * X[:, 0]) + np.cos(5 * X[:, 1]) + rng.normal(0, 0.1, 60)
-    (gp,), model = Surrogate(problem, X, y[:, None], refined=True).gps, stock.stock_gp(X, y)
-    kernel = model.covar_module
-    assert gp.lengthscales == pytest.approx(kernel.base_kernel.lengthscale.numpy()[0], rel=0.02)
+    y = np.sin(9 * X[:, :1]) + np.cos(5 * X[:, 1:]) + rng.normal(0, 0.1, (60, 1))
+    kernel = ScaleKernel(MaternKernel(nu=2.5, ard_num_dims=2))
+    likelihood = GaussianLikelihood(GammaPrior(*NOISE_PRIOR), GreaterThan(1e-7))
+    model = SingleTaskGP(*map(torch.tensor, (X, y)), likelihood=likelihood, covar_module=kernel)
+    kernel.base_kernel.lengthscale, likelihood.noise = 0.2, 1e-3
+    fit_gpytorch_mll(ExactMarginalLogLikelihood(likelihood, model))
+    (gp,) = Surrogate(problem, X, y, refined=True).gps
+    assert gp.lengthscales == pytest.approx(kernel.base_kernel.lengthscale.tolist()[0], rel=0.02)
     assert gp.outputscale == pytest.approx(kernel.outputscale.item(), rel=0.05)
-    assert gp.noise == pytest.approx(model.likelihood.noise.item(), rel=0.02)
+    assert gp.noise == pytest.approx(likelihood.noise.item(), rel=0.02)
+
+
+def gap_to_botorch(U, y, kernel):
+    """The largest gap between the two fits' means or deviations, in deviations of the data."""
+    points = sobol(128, U.shape[1], 0)
+    mean, variance = stock.stock_posterior(stock.stock_fit(U, y, kernel), points)
+    ours = nominal_gp.fit(U, y, kernel, False, ignore).predict(points)
+    return np.abs(np.subtract(ours, [mean, variance**0.5])).max() / y.std()
+
+
+def gaps_on_stored_trials(name, kernel, seeds):
+    """`gap_to_botorch` for each objective of some trials, halfway through and at the end."""
+    problem, gaps = reprolib.problems.get(f"zhou2026/{name}"), []
+    cells = [c for grid in PAPER.experiments.values() for c in grid if c.method == "vrbo"]
+    cell = next(
+        c for c in cells if (c.benchmark, c.settings.get("kernel", "matern")) == (name, kernel)
+    )
+    for trial in map(Store(paths.TRIALS).load, cell.specs("stored", seeds)):
+        for count in (len(trial.X) // 2, len(trial.X)):
+            U = problem.to_unit(trial.X[:count])
+            gaps += [gap_to_botorch(U, y, kernel) for y in trial.Y[:count].T]
+    return np.array(gaps)
 
 
 @pytest.mark.parametrize("kernel", ["matern", "rbf"])
 def test_the_codes_gp_is_botorchs_with_its_default_likelihood(kernel):
-    import torch
-    from botorch import fit_gpytorch_mll, models
-    from gpytorch import ExactMarginalLogLikelihood, kernels
-
     rng = np.random.default_rng(0)
-    problem, X = reprolib.problems.get("zhou2026/mdtp3"), rng.random((40, 2))
-    y = np.sin(9 * X[:, :1]) + np.cos(5 * X[:, 1:]) + rng.normal(0, 0.1, (40, 1))
-    base = {"matern": kernels.MaternKernel, "rbf": kernels.RBFKernel}[kernel](ard_num_dims=2)
-    base.lengthscale = 0.25
-    model = models.SingleTaskGP(*map(torch.tensor, (X, y)), covar_module=kernels.ScaleKernel(base))
-    fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
-    mean, variance = stock.stock_posterior(model.requires_grad_(False), points := sobol(32, 2, 0))
-    ours = Surrogate(problem, X, y, kernel=kernel).gps[0].predict(points)
-    np.testing.assert_allclose(ours, [mean, variance**0.5], atol=2e-3)
+    X = rng.random((40, 2))
+    y = np.sin(9 * X[:, 0]) + np.cos(5 * X[:, 1]) + rng.normal(0, 0.1, 40)
+    assert gap_to_botorch(X, y, kernel) < 1e-3
+
+
+@pytest.mark.parametrize("kernel", ["matern", "rbf"])
+def test_the_fit_ends_in_botorchs_optimum_where_there_are_several(kernel):
+    """Where a lengthscale collapses, the two searches can end in neighbouring optima."""
+    gaps = gaps_on_stored_trials("sinlinforrester", kernel, 10)
+    assert np.mean(gaps < 1e-3) >= 0.95
+
+
+def test_a_fit_from_another_start_does_not(monkeypatch):
+    monkeypatch.setattr(nominal_gp, "FIRST_LENGTHSCALE", np.log(2))
+    assert np.mean(gaps_on_stored_trials("sinlinforrester", "rbf", 5) < 1e-3) < 0.95
+
+
+@pytest.mark.parametrize("name", ["mdtp3", "vlmop2", "mdtp2", "fon6"])
+def test_the_fit_is_botorchs_on_exact_observations(name):
+    """With the noise at its floor, rounding decides where along a ridge either search stops."""
+    gaps = gaps_on_stored_trials(name, "matern", 3)
+    assert np.median(gaps) < 2e-3
+    assert gaps.max() < 0.1
 
 
 def test_own_draws_err_as_independent_samples_do():
@@ -98,7 +145,7 @@ def test_ehvi_is_botorchs(objectives):
     surrogate = Surrogate(reprolib.problems.get("zhou2026/mdtp3"), X, costs)
     mean, sd = surrogate.nominal(candidates)
     ours = expected_improvement(min_max(mean, costs), sd / np.ptp(costs, axis=0), min_max(costs))
-    theirs = stock.stock_ehvi(X, costs, [gp.parameters for gp in surrogate.gps], candidates)
+    theirs = stock.stock_ehvi(X, costs, surrogate.gps, candidates)
     assert theirs.max() > 1e-3
     np.testing.assert_allclose(ours, theirs, atol=1e-7)
 
@@ -127,6 +174,13 @@ def test_table_keeps_its_tolerance(name):
         )
         relative = np.abs(error).max(axis=1) / [gp.scale, gp.scale**2]
         assert 0 < relative.max() < 2 * lookup.TOLERANCE
+
+
+def test_a_vanishing_lengthscale_gets_no_table():
+    X, points = sobol(8, 2, 0), sobol(4096, 2, 1)
+    for lengthscale in np.geomspace(1e-12, 1e-9, 8):
+        gp = GaussianProcess(X, X[:, 0], np.log([lengthscale, lengthscale, 1, 1e-4]))
+        np.testing.assert_array_equal(lookup.posterior(gp, points, False)[0], gp.mean(points))
 
 
 def test_second_gp_is_the_textbook_one():

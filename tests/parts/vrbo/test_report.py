@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from reprolib import report
+from reprolib import report, run_trial
 from reprolib.parts import vrbo
 from reprolib.parts.vrbo import control, tables
 from reprolib.parts.vrbo.scoring import joint_volumes
@@ -38,6 +38,12 @@ def test_a_stored_run_follows_from_its_stored_data(trials):
     assert vrbo.valley_share(front, 0.8) == pytest.approx(
         vrbo.valley_share(case.fronts()[0], 0.8), abs=0.05
     )
+
+
+def test_a_stored_run_of_ensga2_follows_from_its_seed(trials):
+    stored = vrbo.select(trials, "mdtp3", "ensga2", 0.1).trials[0]
+    again = run_trial(stored.problem, "ensga2", seed=stored.seed, budget=stored.budget, p_v=0.1)
+    np.testing.assert_allclose(again.X, stored.X, atol=1e-9)
 
 
 def test_no_run_stops_early_where_the_authors_ran_no_stop(book, trials):
