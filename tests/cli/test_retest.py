@@ -140,13 +140,18 @@ def test_a_fingerprint_notices_a_limit_but_not_a_word_or_a_drawing():
     assert after("final AVD", "last AVD") == after("markersize=3", "markersize=5") == usual
 
 
-@pytest.mark.parametrize("method", ["demo", "rdemo"])
+@pytest.mark.parametrize("method", ["demo", "rdemo", "ensga2"])
 def test_the_confirmations_scores_come_from_its_seeds(method):
-    """For methods whose path does not depend on the processor. ENSGA-II's does, through ties."""
+    """For methods whose path does not depend on the processor."""
+    standing = [
+        claim["confirmation"]
+        for test, claim in HEADLINES.values()
+        if claim["confirmation"] and method in {cell.method for cell in test.cells}
+    ]
+    if not standing:
+        pytest.skip("Each confirmation that ran this method is void.")
     table = pd.read_csv(SCORES).fillna({"setting": ""}).query("method == @method")
-    words = {row["word"] for rows in catalogue.confirmations().values() for row in rows}
-    first = table.iloc[0]
-    assert first["seed"] in map(first_seed, words)
+    first = table[table["seed"] == first_seed(standing[0]["word"])].iloc[0]
     key = [first["problem"], method, first["setting"]]
     spec = next(s for t in TESTS for s in t.specs if [s.problem, s.method, s.setting] == key)
     trial = run_trial(
