@@ -14,8 +14,10 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
     submod_attrs={
         "errors": ["UsageError"],
         "frameworks": ["needs"],
-        "parts.across.results": ["compare"],
-        "problems.problem": ["Problem", "score"],
+        "parts.across.contest": ["compare"],
+        "parts.across.score": ["score"],
+        "parts.across.summary": ["summarise"],
+        "problems.problem": ["Problem"],
         "study.loop": ["optimise"],
         "trials.loop": ["run_trial"],
         "trials.record": ["Trial"],

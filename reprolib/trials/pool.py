@@ -3,7 +3,9 @@
 import errno
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
@@ -11,7 +13,10 @@ from contextlib import closing
 from dataclasses import replace
 from math import prod
 from statistics import mean, median
+from types import ModuleType
 from typing import Any
+
+import cloudpickle
 
 from reprolib import paths, problems
 from reprolib.errors import UsageError
@@ -61,11 +66,11 @@ def map_locally(
     def start_next(worker: int) -> None:
         arguments = waiting.popleft()
         try:
-            future = pools[worker].submit(function, *arguments)
+            future = _submit(pools[worker], function, arguments)
         except BrokenExecutor:
             pools[worker].shutdown()
             pools[worker] = _new_worker()
-            future = pools[worker].submit(function, *arguments)
+            future = _submit(pools[worker], function, arguments)
         running[future] = worker, arguments
 
     try:
@@ -131,7 +136,7 @@ def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:
     for cell in {replace(spec, seed=0) for spec in specs}:
         folder = shipped.directory / cell.problem.partition(VARIANT)[0] / cell.path.parent.name
         pattern = f"{cell.setting or 'default'}_budget*.npz"
-        records = sorted(folder.glob(pattern)) or sorted(folder.glob("default_*.npz"))
+        records = sorted(folder.glob(pattern)) or sorted(folder.glob("*.npz"))
         # The first seeds may have run on another processor than the last.
         sample = records[:: max(len(records) // 4, 1)]
         if trials := [trial for trial in map(shipped.read, sample) if trial is not None]:
@@ -155,6 +160,30 @@ def _seconds_per_evaluation(trial: Trial, spec: TrialSpec) -> float:
 
 def _new_worker() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (os.getpid(),))
+
+
+def _submit(
+    pool: ProcessPoolExecutor, function: Callable[..., Any], arguments: tuple[Any, ...]
+) -> Future[Any]:
+    """Send a call to a worker, with whatever code a script or a notebook has defined for it."""
+    try:
+        call = cloudpickle.dumps((function, arguments))
+    except (TypeError, pickle.PicklingError) as error:
+        raise UsageError(
+            f"A function or class reads something that cannot go to another process ({error}). "
+            "Open or create that inside it."
+        ) from error
+    # A new worker would run the user's script again, unless that has a guard against it.
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        return pool.submit(_call, call)
+    finally:
+        sys.modules["__main__"] = script
+
+
+def _call(call: bytes) -> Any:
+    function, arguments = pickle.loads(call)
+    return function(*arguments)
 
 
 def _start_worker(parent: int) -> None:

@@ -1,7 +1,7 @@
 """The benchmark's scores for whole trials, and the best known sets that they are shares of.
 
 Begin with `criteria`, the five definitions of robustness. `scoring` values a set of designs under
-each, `referee` judges a trial, and `results` collects the judgements in one table.
+each, `referee` judges a trial, `results` has the stored judgements, and `contest` makes new ones.
 """
 
 import lazy_loader

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from reprolib.arrays import Array
-from reprolib.noise import InputNoise
+from reprolib.noise import InputNoise, Noise
 from reprolib.numerics.sampling import sobol
 from reprolib.parts.vrbo.landscape import best_rows
 from reprolib.problems.problem import Problem
@@ -72,20 +72,25 @@ def _worst(problem: Problem, X: Array) -> Array:
     The box is sampled, and a linear fit to the samples adds the corner that should be worst.
     """
     noise = problem.noise
-    assert isinstance(noise, InputNoise)
-    assert noise.mixing is None
-    levels = np.repeat([[0.0], [1.0], [0.025], [0.975]], noise.size, axis=1)
-    support, central = np.split(noise.from_uniform(levels), 2)
-    low, high = np.where(np.isfinite(support).all(axis=0), support, central)
     if noise.size <= 2:
         places = np.array(list(product(np.linspace(0, 1, 9), repeat=noise.size)))
     else:
         places = np.clip(1.5 * sobol(128, noise.size, 0) - 0.25, 0, 1)
-    gains = problem.outcomes(X, low + places * (high - low)) * problem.sign
+    gains = problem.outcomes(X, _in_box(noise, places)) * problem.sign
     # Differences give a flat objective slopes of exactly 0. Rounding would otherwise pick its corner.
     slopes = np.linalg.pinv(places - places.mean(axis=0)) @ (gains - gains[:, :1])
-    corners = problem.outcomes(X, np.where(slopes.swapaxes(1, 2) > 0, low, high)) * problem.sign
+    corners = problem.outcomes(X, _in_box(noise, 1.0 * (slopes.swapaxes(1, 2) <= 0))) * problem.sign
     return np.minimum(gains.min(axis=1), corners.min(axis=1))
+
+
+def _in_box(noise: Noise, places: Array) -> Array:
+    """The draws at some places of the unit cube. Other than independent noise goes by quantiles."""
+    if not isinstance(noise, InputNoise) or noise.mixing is not None:
+        return noise.from_uniform(0.025 + 0.95 * places)
+    levels = np.repeat([[0.0], [1.0], [0.025], [0.975]], noise.size, axis=1)
+    support, central = np.split(noise.from_uniform(levels), 2)
+    low, high = np.where(np.isfinite(support).all(axis=0), support, central)
+    return np.where(places == 1, high, low + places * (high - low))
 
 
 def directions(objectives: int, count: int) -> Array:

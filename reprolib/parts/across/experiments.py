@@ -36,18 +36,21 @@ ENTRANTS: dict[str, tuple[str, int, dict[str, Value]]] = {
 _TAKE_CONSTRAINTS = ("mars-nei", "qnehvi", "sobol")
 
 
-def _cell(problem: Problem, entrant: str, seeds: int) -> Cell:
-    """One entrant's cell on one problem.
-
-    VRBO and r-DEMO are given the bounds that they are scored by.
-    """
+def settings_for(problem: Problem, entrant: str) -> dict[str, Value]:
+    """An entrant's settings. VRBO and r-DEMO are given the bounds that they are scored by."""
     scoring = problem.scoring
     assert isinstance(scoring, FiveCriteria)
-    method, total, settings = ENTRANTS[entrant]
+    method, _, settings = ENTRANTS[entrant]
     if method == "vrbo":
-        settings = settings | {"p_v_each": _listed(scoring.max_sd)}
+        return settings | {"p_v_each": _listed(scoring.max_sd)}
     if method == "rdemo":
-        settings = settings | {"absolute": True, "eta_each": _listed(scoring.max_loss)}
+        return settings | {"absolute": True, "eta_each": _listed(scoring.max_loss)}
+    return settings
+
+
+def _cell(problem: Problem, entrant: str, seeds: int) -> Cell:
+    method, total, _ = ENTRANTS[entrant]
+    settings = settings_for(problem, entrant)
     initial = int(settings.get("population", problem.initial_size or 0))
     quick = 14 if total == EVALUATIONS else max(total // 20, 20)
     cheaper: dict[str, Value] = {"generations": 5} if method == "rmobo-ehvi" else {}
@@ -106,5 +109,6 @@ PAPER = Paper(
         ),
         NotebookSpec("03_problems", [Artefact("fig03", "How far the five criteria disagree")]),
         NotebookSpec("04_enter"),
+        NotebookSpec("05_your_function"),
     ],
 )

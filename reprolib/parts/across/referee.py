@@ -2,6 +2,7 @@
 
 import hashlib
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,28 +22,49 @@ from reprolib.problems.problem import DEFAULT_RULE, Problem, Scoring
 from reprolib.trials.loop import run_trial
 from reprolib.trials.record import Trial
 
-_STAGES = [15 * 2**k for k in range(12)]
+_DOUBLINGS = [15 * 2**k for k in range(12)]
+_STAGES = [10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 360]
 _MOST_MODELLED = 240
 
 
+def stages(budget: int, *, stored: bool) -> list[int]:
+    """The counts of evaluations below a budget at which a curve has a point."""
+    return [count for count in (_DOUBLINGS if stored else _STAGES) if count < budget]
+
+
 def judge(trial: Trial, kind: type[Method], *, curves: bool = True) -> list[dict[str, Any]]:
-    """A row for each criterion, at the trial's end and, with `curves`, at each doubling before."""
-    problem = problems.get(trial.problem)
-    allowed = trial.initial_size + trial.budget
-    counts = [n for n in _STAGES if n < allowed] if curves else []
-    if is_large := allowed > EVALUATIONS:
+    """The rows of one of the benchmark's own trials: at its end and, with `curves`, at doublings."""
+    problem, allowed = problems.get(trial.problem), trial.initial_size + trial.budget
+    counts = stages(allowed, stored=True) if curves else []
+    if is_long := allowed > EVALUATIONS:
         counts = [n for n in counts if EVALUATIONS < n < 0.9 * allowed]
+    return judge_at(problem, trial, kind, [*counts, allowed], is_long=is_long)
+
+
+def judge_at(
+    problem: Problem,
+    trial: Trial,
+    kind: type[Method],
+    counts: Sequence[int],
+    *,
+    is_long: bool = False,
+) -> list[dict[str, Any]]:
+    """A row for each criterion and count of evaluations. The method's own set counts at the last.
+
+    is_long: its own set counts throughout, and the shared rule only while a GP is cheap.
+    """
     rows = []
-    for count in [*counts, allowed]:
+    noisy = kind.observes_noise or problem.noisy_observations
+    for count in counts:
         shared: dict[str, Array] = {}
         own: dict[str, Array] = {}
         with threadpool_limits(1):
-            if count <= _MOST_MODELLED:
+            if count <= _MOST_MODELLED or not is_long:
                 X, outputs = _evaluations(problem, trial, kind)
-                shared = select(problem, X[:count], outputs[:count], noisy=kind.observes_noise)
+                shared = select(problem, X[:count], outputs[:count], noisy=noisy)
             if kind is SobolSearch:
                 own = shared
-            elif is_large or count == allowed:
+            elif is_long or count == counts[-1]:
                 own = dict.fromkeys(CRITERIA.values(), _own_choice(problem, trial, kind, count))
         scored = _score(problem, own, ""), _score(problem, shared, "search_")
         for name in CRITERIA.values():
@@ -78,7 +100,10 @@ def _own_choice(problem: Problem, trial: Trial, kind: type[Method], count: int) 
     if trial.method in CRITERIA:
         # MARS's paper scores every evaluated design, which would leave the choice to the scorer.
         own, outputs = CRITERIA[trial.method], np.hstack([trial.Y, trial.slack])
-        return select(problem, trial.X, outputs, criteria=[own], evaluated_only=True)[own]
+        noisy = problem.noisy_observations
+        return select(problem, trial.X, outputs, noisy=noisy, criteria=[own], evaluated_only=True)[
+            own
+        ]
     if not (feasible := (trial.slack >= 0).all(axis=1)).any():
         return trial.X[:0]
     return trial.X[feasible][best_rows(-trial.Y[feasible] * problem.sign)]

@@ -32,11 +32,13 @@ class FiveCriteria(Scoring):
 
     ideal: the best nominal value of each objective.
     max_sd, max_loss: the bounds of `spread` and of `sensitivity`.
+    tops: the worth of the best set under each criterion, where that is not stored.
     """
 
     ideal: tuple[float, ...]
     max_sd: tuple[float, ...]
     max_loss: tuple[float, ...]
+    tops: tuple[float, ...] = ()
 
     def judge(self, problem: Problem) -> Judge:
         reference, ideal = np.array([problem.reference_point, self.ideal]) * problem.sign
@@ -64,7 +66,9 @@ class FiveCriteria(Scoring):
         return "mean_broken" in scores
 
     def derive(self, problem: Problem, scores: dict[str, Array]) -> dict[str, Array]:
-        tops = best(problem) if _has_best_sets(problem) else {}
+        tops = dict(zip(CRITERIA.values(), self.tops, strict=False))
+        if not tops and _has_best_sets(problem):
+            tops = best(problem)
         return {f"{name}_share": scores[f"{name}_value"] / top for name, top in tops.items()}
 
 
