@@ -7,7 +7,9 @@ from reprolib.errors import UsageError
 MOST_SEEDS = 1000
 MOST_TRIALS = 50_000
 MOST_EVALUATIONS = 10**9
-MOST_NOISE_SCALE = MOST_BUDGET_FACTOR = 20
+MOST_NOISE_SCALE = 20
+MOST_BUDGET_FACTOR = 20
+MOST_SWEPT = 20
 
 LARGEST_SETTINGS = {
     **{"q": 64, "n_xi": 1024, "nodes": 256, "directions": 1000, "model_size": 2000},

@@ -26,6 +26,21 @@ class Retest:
 
 
 @dataclass(frozen=True)
+class Asked:
+    """A reader's question to one figure or table. The notebook saves no other.
+
+    trials: a private file with the trials that stand for each cell, and those of the entrants.
+    problems: for each benchmark, the name of the problem that they ran on.
+    entrants: the label of each of the reader's methods.
+    """
+
+    artefact: str
+    trials: str
+    problems: dict[str, str]
+    entrants: dict[str, str]
+
+
+@dataclass(frozen=True)
 class Steering:
     """How one execution of a notebook is to go.
 
@@ -46,6 +61,7 @@ class Steering:
     frames: bool = False
     made: list[str] = field(default_factory=list)
     retest: Retest | None = None
+    asked: Asked | None = None
 
     def as_environment(self) -> dict[str, str]:
         return {VARIABLE: json.dumps(asdict(self))}
@@ -58,4 +74,12 @@ def current() -> Steering | None:
     values = json.loads(os.environ[VARIABLE])
     if values["retest"]:
         values["retest"] = Retest(**values["retest"])
+    if values["asked"]:
+        values["asked"] = Asked(**values["asked"])
     return Steering(**values)
+
+
+def asked() -> Asked | None:
+    """The question that this process is to answer, if any."""
+    steering = current()
+    return steering.asked if steering else None

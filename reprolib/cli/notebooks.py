@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from reprolib.cli import kernel
 from reprolib.cli.targets import Job
 from reprolib.errors import UsageError
 from reprolib.frameworks import MissingFrameworkError
 from reprolib.outputs import Outputs
+from reprolib.report import kernel
 from reprolib.report.changes import OTHER_NUMBERS, label
 from reprolib.steering import Steering
 from reprolib.trials.paper import REPORT, source

@@ -17,7 +17,7 @@ def register(commands: Any) -> None:
         default=[],
         dest="parameters",
         metavar=("NAME", "VALUE"),
-        help="set a notebook parameter, or a comparison's budget or noise_scale (may be repeated)",
+        help="set a notebook parameter, or a comparison's budget, noise or setting (may be repeated)",
     )
     run.add_argument(
         "--with",
@@ -87,9 +87,9 @@ def _add_worker_options(parser: ArgumentParser) -> None:
 
 
 def _run(options: Namespace) -> int:
-    from reprolib.cli import ask, pipeline
+    from reprolib.cli import ask
 
-    return ask.ask(options) if ask.is_asked(options) else pipeline.run(options)
+    return ask.run(options)
 
 
 def _trials(options: Namespace) -> int:

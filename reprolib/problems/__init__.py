@@ -28,6 +28,11 @@ def get(name: str) -> Problem:
     return _variant(problems[original], changes) if changes else problems[original]
 
 
+def benchmark(name: str) -> str:
+    """A problem's name without its paper, and without a variant's changes."""
+    return name.partition(VARIANT)[0].split("/")[-1]
+
+
 def namesake(problem: Problem) -> Problem | None:
     """The problem that `get` gives for this one's name, if any."""
     return get(problem.name) if problem.name.partition(VARIANT)[0] in built_in() else None

@@ -7,10 +7,11 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
     submodules=["verdicts"],
     submod_attrs={
         "agreement": ["agree"],
-        "answer": ["ask", "ranks_by_budget"],
+        "answer": ["ask"],
         "article": ["Article"],
         "book": ["Book"],
         "look": ["PALETTE", "WIDTH", "band", "legend_below", "style"],
+        "ranks": ["ranks_by_budget"],
         "widgets": ["sliders"],
     },
 )

@@ -14,7 +14,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from reprolib import papers, paths, steering
+from reprolib import papers, paths, problems, steering
 from reprolib.errors import UsageError, unknown
 from reprolib.methods.method import Value
 from reprolib.outputs import Outputs
@@ -23,7 +23,7 @@ from reprolib.report.comparison import claim_difference, difference
 from reprolib.report.latex import to_latex
 from reprolib.report.look import pin_legends, use_style
 from reprolib.report.stamps import stamp, stamp_all
-from reprolib.report.tables import to_markdown
+from reprolib.report.tables import as_text, to_markdown
 from reprolib.report.verdicts import KINDS, Verdict
 from reprolib.trials import originals, parameters, supply
 from reprolib.trials.grid import PROFILES, check_settings
@@ -83,6 +83,13 @@ class Book:
         check_settings(self._paper.cells(), settings or {})
         return supply.trials(self._paper, declared, self.profile, settings or {}, seeds)
 
+    def problem(self, benchmark: str) -> problems.Problem:
+        """One of the paper's problems or, for a question that changes it, its variant."""
+        name = f"{self._paper.id}/{problems.benchmark(benchmark)}"
+        if asked := steering.asked():
+            name = asked.problems.get(problems.benchmark(benchmark), name)
+        return problems.get(name)
+
     def published(self, name: str) -> pd.DataFrame:
         """The paper's own numbers, from `data/published/<paper>/<name>.csv`."""
         path = paths.PUBLISHED / self._paper.id / f"{name}.csv"
@@ -100,6 +107,9 @@ class Book:
 
         Its caption is its title, the `note` and the count of `trials`. The files' metadata carry it.
         """
+        if not _is_wanted(name):
+            plt.close(figure)
+            return
         files = {"csv": _csv(data)}
         changed = self._changes_of(name, files["csv"])
         warning = changes.warning_for(changed)
@@ -132,11 +142,12 @@ class Book:
 
         The CSV holds `data`, the numbers behind the formatted cells, or else the table itself.
         """
+        if not _is_wanted(name):
+            return
         files = {"csv": _csv(shown if data is None else data)}
         changed = self._changes_of(name, files["csv"])
         warning = changes.warning_for(changed)
-        # A $ in a parameter's text starts no mathematics.
-        footnote = _footnote(note, trials, warning.replace("$", r"\$"))
+        footnote = _footnote(note, trials, as_text(warning))
         for suffix, render in [("md", to_markdown), ("tex", to_latex)]:
             files[suffix] = render(shown, self._paper.artefact(name).title, footnote).encode()
         self._save(name, changed, files)
@@ -240,6 +251,11 @@ class Book:
         """Write an artefact's files together, so that its picture never outlives its numbers."""
         stem = f"figures/{self._paper.id}/{name}{changes.label(changed)}"
         self._outputs.write({Path(f"{stem}.{end}"): content for end, content in files.items()})
+
+
+def _is_wanted(artefact: str) -> bool:
+    asked = steering.asked()
+    return asked is None or asked.artefact == artefact
 
 
 def _footnote(note: str, trials: TrialSet | None, warning: str) -> str:

@@ -27,12 +27,13 @@ _WIDTHS = {
 _TIE = "\N{NO-BREAK SPACE}"
 _GREEK = ("alpha", "beta", "epsilon", "eta", "mu", "xi", "pi", "sigma", "Delta")
 _ESCAPES = str.maketrans(
-    {character: f"\\{character}" for character in "&%#_{}"}
+    {character: f"\\{character}" for character in "&%#_{}$"}
     | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "|": r"$|$", "<": "$<$", ">": "$>$"}
     | {"±": r"$\pm$", "×": r"$\times$", "²": "$^2$", "³": "$^3$", "≤": r"$\le$", "≥": r"$\ge$"}
     | {"·": r"$\cdot$", "−": "$-$", "“": "``", "”": "''", _TIE: "~"}
     | {letter: f"$\\{name}$" for letter, name in zip("αβεημξπσΔ", _GREEK, strict=True)}
 )
+_ESCAPED = re.compile(r"\\([\\`*\[\]<>$&~_])")
 _UNCERTAINTY = re.compile(r" (?=[±(×])")
 """The space between a value and its error, its range or its multiplier."""
 _BREAK = re.compile(r" |(?<=[A-Za-z]-)")
@@ -42,7 +43,7 @@ _BREAK = re.compile(r" |(?<=[A-Za-z]-)")
 def to_latex(table: pd.DataFrame, title: str, note: str) -> str:
     """A `table` environment, with the note beneath it. Text between $ signs is maths.
 
-    As in Markdown, a $ after a backslash is a plain one. A wide table gets smaller type, then has
+    As in Markdown, a sign after a backslash is a plain one. A wide table gets smaller type, then has
     each error beneath its value, and then wraps its widest columns.
     """
     columns = list(zip(*cells(table), strict=True))
@@ -123,7 +124,7 @@ def _typographic(text: str) -> str:
 
 def _escape(text: str) -> str:
     def plain(part: str) -> str:
-        return r"\$".join(_typographic(piece).translate(_ESCAPES) for piece in part.split(r"\$"))
+        return _typographic(_ESCAPED.sub(r"\1", part)).translate(_ESCAPES)
 
     parts = re.split(r"(?<!\\)\$", text)
     return "".join(f"${p.replace(_TIE, ' ')}$" if i % 2 else plain(p) for i, p in enumerate(parts))

@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from reprolib import papers
+from reprolib import papers, steering
 from reprolib.errors import unknown
+from reprolib.report.tables import USERS
 
 WIDTH = 7.2
 """The width of a journal page's text, in inches."""
@@ -26,6 +28,8 @@ PALETTE = {
 }
 """Okabe and Ito's colour-blind-safe colours."""
 
+_FOR_ENTRANTS = ("#882255", "#332288", "#999933", "#44AA99")
+
 
 def use_style() -> None:
     # The defaults come first, to undo a personal matplotlibrc.
@@ -34,6 +38,9 @@ def use_style() -> None:
 
 def style(method: str) -> dict[str, Any]:
     """A method's `label`, `color` and `linestyle`, as keywords for Matplotlib."""
+    if (asked := steering.asked()) and method in asked.entrants:
+        colour = _FOR_ENTRANTS[list(asked.entrants).index(method) % len(_FOR_ENTRANTS)]
+        return {"label": USERS + asked.entrants[method], "color": colour, "linestyle": "-."}
     styles = {name: s for paper in papers.declared().values() for name, s in paper.styles.items()}
     if method not in styles:
         raise unknown("method", method, styles)
@@ -45,6 +52,8 @@ def band(
     axes: Axes, x: ArrayLike, centre: ArrayLike, low: ArrayLike, high: ArrayLike, **line: Any
 ) -> None:
     """A line with a shaded interval in its colour."""
+    if np.size(x) == 1:
+        line = {"marker": "o"} | line
     (drawn,) = axes.plot(x, centre, **line)
     axes.fill_between(x, low, high, color=drawn.get_color(), alpha=0.15, linewidth=0)
 

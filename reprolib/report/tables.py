@@ -5,6 +5,15 @@ import re
 import pandas as pd
 
 _NUMBER = re.compile(r"[-+−×]? ?\.?\d")
+_MARKUP = re.compile(r"[\\`*\[\]<>$&~]|(?<![^\W_])_|_(?![^\W_])")
+
+USERS = "\N{ZERO WIDTH SPACE}"
+"""Goes before a name that a user chose. Matplotlib would drop a label that began with `_`."""
+
+
+def as_text(text: str) -> str:
+    """Text with a backslash before each character that Markdown would take for markup."""
+    return _MARKUP.sub(r"\\\g<0>", text)
 
 
 def to_markdown(table: pd.DataFrame, title: str, note: str) -> str:
@@ -29,4 +38,4 @@ def is_numeric(column: tuple[str, ...]) -> bool:
 def _text(cell: object) -> str:
     if isinstance(cell, float):
         return "" if pd.isna(cell) else f"{cell:.5g}"
-    return str(cell)
+    return re.sub(rf"{USERS}(\w*)", lambda name: as_text(name[1]), str(cell))

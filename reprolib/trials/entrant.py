@@ -16,19 +16,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
-from reprolib import methods
-from reprolib.arrays import Array
+from reprolib import digests, methods
 from reprolib.digests import digest
 from reprolib.errors import UsageError, unknown
 from reprolib.methods.method import Method
-from reprolib.metrics import is_nondominated
 from reprolib.paths import write_together
+from reprolib.trials.entry import Entered, Entry
 from reprolib.trials.record import DamagedRecordError, StaleCheckpointError
-
-_MANY = 2000
-"""Past this many evaluations, an entrant is scored at each doubling, and on its best designs."""
 
 
 @dataclass(frozen=True)
@@ -36,32 +30,32 @@ class Entrant:
     """A subclass of `Method`, from a file or a notebook.
 
     source: the file's text, which is what workers run. For a notebook's class, the class itself.
-    start: the paper's method whose initial design it gets.
+    entry: the paper's rules for it.
     imported: each module beside the file that it imports: its path from there, and its content.
     """
 
     name: str
     file: str
     source: str | type[Method]
-    start: str
+    entry: Entry
     imported: tuple[tuple[str, bytes], ...] = ()
 
     @classmethod
-    def of(cls, given: str | type[Method], start: str) -> "Entrant":
+    def of(cls, given: str | type[Method], entry: Entry) -> "Entrant":
         """From a class, or from a place such as `mine.py:Mine`."""
         if not isinstance(given, str):
             code = getattr(methods.find(given).propose, "__code__", None)
-            return cls(given.__name__, code.co_filename if code else "", given, start)
+            return cls(given.__name__, code.co_filename if code else "", given, entry)
         file, _, name = given.rpartition(":")
         if not (file.endswith(".py") and name.isidentifier()):
             raise UsageError(f"Name a method of your own like mine.py:Mine, not '{given[:80]}'.")
         path = Path(file).resolve()
         source = path.read_text(encoding="utf-8-sig", errors="replace")
-        return cls(name, str(path), source, start, _imported(path))
+        return cls(name, str(path), source, entry, _imported(path))
 
     @property
     def kind(self) -> type[Method]:
-        """The class, held to the paper's initial design and to the problem's bounds."""
+        """The class, held to the paper's rules."""
         return _entered(self)
 
     @contextmanager
@@ -85,40 +79,20 @@ class Entrant:
 @cache
 def _entered(entrant: Entrant) -> type[Method]:
     own: Any = _load(entrant) if isinstance(entrant.source, str) else entrant.source
-    text = entrant.source if isinstance(entrant.source, str) else ""
-
-    class Entered(own):
-        # A change anywhere in the files makes its earlier trials stale.
-        _source = digest(text, entrant.imported, entrant.start)
-
-        def ask(self, limit: int | None = None) -> Array:
-            if self.evaluations == 0:
-                return methods.create(entrant.start, self.problem, seed=self.seed).ask()
-            X = np.asarray(super().ask(limit), dtype=float)
-            if X.size and (X.ndim != 2 or X.shape[1] != self.problem.dimension):
-                raise UsageError(
-                    f"propose gave the shape {X.shape}, not (k, {self.problem.dimension})."
-                )
-            low, high = self.problem.bounds + 1e-9 * np.outer([-1, 1], self.problem.span)
-            for x in X if X.size else []:
-                if not ((low <= x) & (x <= high)).all():
-                    box = " to ".join(map(str, self.problem.bounds.tolist()))
-                    raise UsageError(f"propose gave {x.tolist()}, which is not within {box}.")
-            return X
-
-        def recommend(self, *, final: bool = True) -> Any:
-            if self.evaluations <= _MANY:
-                return super().recommend(final=final)
-            # Keeping and scoring a set after each of very many steps would take far longer than they.
-            if not final and self.evaluations < 2 * self.state.get("recommended_at", 0):
-                return {}
-            self.state["recommended_at"] = np.array(self.evaluations)
-            if own.recommend is Method.recommend:
-                return self.X[is_nondominated(self.gains)]
-            return super().recommend(final=final)
-
-    Entered.__name__ = entrant.name
-    return Entered
+    chooser = methods.find(entrant.entry.chooser or Method)
+    text = entrant.source if isinstance(entrant.source, str) else digests.of_callable(own)
+    kept = ("settings_type", "revision", "observes_noise", "_resumable")
+    attributes = {name: getattr(own, name) for name in kept} | {
+        "__module__": Entered.__module__,
+        "own": own,
+        "entry": entrant.entry,
+        "framework": chooser.framework if own.framework == Method.framework else own.framework,
+        # A change anywhere in the files, or in the rules, makes its earlier trials stale.
+        "_source": digest(
+            text, entrant.imported, entrant.entry, digests.of_modules([chooser.__module__])
+        ),
+    }
+    return type(entrant.name, (Entered,), attributes)
 
 
 def _imported(file: Path) -> tuple[tuple[str, bytes], ...]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from pathlib import Path
 
-from reprolib import methods
+from reprolib import methods, problems
 from reprolib.errors import unknown
 from reprolib.limits import MOST_SEEDS, whole
 from reprolib.methods.method import Method, Settings, Value
@@ -86,7 +86,12 @@ class Cell:
     @property
     def benchmark(self) -> str:
         """The problem's name without its paper."""
-        return self.problem.split("/")[-1]
+        return problems.benchmark(self.problem)
+
+    @property
+    def key(self) -> str:
+        """The same for any two cells that have the same trials."""
+        return self.specs("stored", 1)[0].path.as_posix()
 
     @property
     def free_settings(self) -> set[str]:
@@ -115,13 +120,13 @@ class Cell:
 
 
 def cells(
-    problems: Iterable[str],
+    problem_names: Iterable[str],
     method_names: Iterable[str],
     protocol: Protocol,
     settings: Iterable[Mapping[str, Value]] = ({},),
 ) -> list[Cell]:
     """Every combination of problem, method and setting."""
-    return [Cell(*choice, protocol) for choice in product(problems, method_names, settings)]
+    return [Cell(*choice, protocol) for choice in product(problem_names, method_names, settings)]
 
 
 def check_settings(grid: Iterable[Cell], names: Iterable[str]) -> None:

@@ -149,7 +149,12 @@ def _step(search: Method, problem: Problem, trial: Trial) -> bool:
     asked = time.process_time()
     observations = observe(search, X, problem)
     observed = time.process_time()
-    search.tell(X, *observations)
+    told = [X, *observations]
+    if search._keeps_all:
+        # The record has data of its own, so that a method cannot change what it is scored on.
+        kept = zip([trial.X, trial.Y, trial.slack], told, strict=True)
+        trial.X, trial.Y, trial.slack = (np.vstack([a, b]) if len(a) else b.copy() for a, b in kept)
+    search.tell(*told)
     _recommend(search, trial, final=False)
     # The further digits are noise, which would not compress.
     seconds = np.float32(asked - start + time.process_time() - observed)
@@ -174,7 +179,8 @@ def _recommend(search: Method, trial: Trial, *, final: bool) -> None:
             del trace.evaluations[-1], trace.designs[-1]
         trace.evaluations.append(search.evaluations)
         trace.designs.append(designs)
-    trial.X, trial.Y, trial.slack = search.X, search.Y, search.slack
+    if not search._keeps_all:
+        trial.X, trial.Y, trial.slack = search.X, search.Y, search.slack
     trial.state, trial.events = search.state, search.events
 
 
@@ -228,7 +234,7 @@ def _resume(
     if not starts_alike(saved, method, problem):
         cause = "the function or the method now gives another start"
         raise StaleCheckpointError(f"{path} is of another trial: {cause}. {advice}")
-    search.X, search.Y, search.slack = saved.X, saved.Y, saved.slack
+    search.X, search.Y, search.slack = saved.X.copy(), saved.Y.copy(), saved.slack.copy()
     search.state, search.events = saved.state, saved.events
     search.evaluations = saved.evaluations
     return saved

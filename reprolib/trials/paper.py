@@ -1,5 +1,6 @@
 """What a paper declares: its experiments, its notebooks and what each of them makes."""
 
+import csv
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from reprolib import paths
-from reprolib.arrays import Array
 from reprolib.errors import unknown
 from reprolib.methods.method import Value
+from reprolib.problems.problem import Problem
+from reprolib.trials.entry import Entry
 from reprolib.trials.grid import Cell
 from reprolib.trials.originals import original
 from reprolib.trials.record import Trial
@@ -76,32 +78,41 @@ class Measure:
     """What a paper ranks its methods by. Less is better.
 
     metrics: the names of scores, of which the first that a trial has is used.
-    of_trial: gives the counts of evaluations and the values, for a measure that is no stored score.
+    of_trial: gives a trial's final value, for a measure that is no stored score.
     by_mean: whether the paper sums up its seeds by their mean, and not by their median.
+    least_budget: the smallest budget at which it has a value.
     """
 
     label: str
     metrics: tuple[str, ...] = ()
-    of_trial: Callable[[Trial], tuple[Sequence[int], Array]] | None = None
+    of_trial: Callable[[Trial], float] | None = None
     by_mean: bool = False
+    least_budget: int = 1
 
 
 @dataclass(frozen=True)
 class Comparison:
     """What a figure or table compares, so that a reader can ask it another question.
 
-    cells: on each problem, the first one gives its budget and seeds to a reader's own method.
-    start: the method whose initial design a reader's own method gets.
-    follow: for a level of robustness, or `budget`, a function from its value to the settings that
-        change with it.
+    cells: those that are ranked. On each problem, the first gives its budget and seeds to an entrant.
+    unranked: any others that it shows, such as those for a second level of robustness.
+    varies: the settings that tell its cells apart.
+    follow: for a level of robustness, or `budget`, a function from its value and a cell to the
+        settings that change with it.
     rewinds: whether the methods' final choice can be made again from the first rows of a record.
+    published: gives the paper's own value of the measure for a cell, if it prints one.
+    check: refuses a variant of a problem that the figure or table could not show.
     """
 
     cells: Sequence[Cell]
     measure: Measure
-    start: str
-    follow: Mapping[str, Callable[[Any], Mapping[str, Value]]] = field(default_factory=dict)
+    entry: Entry
+    unranked: Sequence[Cell] = ()
+    varies: Sequence[str] = ()
+    follow: Mapping[str, Callable[[Any, Cell], Mapping[str, Value]]] = field(default_factory=dict)
     rewinds: bool = False
+    published: Callable[[Cell], float | None] = lambda cell: None
+    check: Callable[[Problem], None] = lambda problem: None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,6 +186,13 @@ class Paper:
 
 START = Paper(id="", title="Start here", notebooks=[NotebookSpec("00_start_here")])
 """The one notebook that is in no paper's folder."""
+
+
+@cache
+def published_rows(paper: str, table: str) -> list[dict[str, str]]:
+    """The rows of one of a paper's own tables, as text."""
+    lines = (paths.PUBLISHED / paper / f"{table}.csv").read_text(encoding="utf-8").splitlines()
+    return list(csv.DictReader(line for line in lines if not line.startswith("#")))
 
 
 @cache

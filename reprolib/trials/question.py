@@ -1,27 +1,22 @@
-"""One of a paper's comparisons under another budget or noise, or with a reader's own method."""
+"""One of a paper's comparisons under other conditions, or with a reader's own method."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import product
+from math import prod
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from reprolib import digests, methods, papers, problems
 from reprolib.errors import UsageError, unknown
-from reprolib.limits import MOST_BUDGET_FACTOR, MOST_SEEDS, whole
+from reprolib.limits import MOST_BUDGET_FACTOR, MOST_SEEDS, MOST_SWEPT, whole
 from reprolib.methods.method import Method, Value
-from reprolib.problems.problem import DEFAULT_RULE
+from reprolib.trials import parameters, shorter
 from reprolib.trials.entrant import Entrant
 from reprolib.trials.grid import Cell, TrialSpec
-from reprolib.trials.paper import Comparison, Paper
-from reprolib.trials.record import Trace, Trial
-from reprolib.trials.results import curve
+from reprolib.trials.paper import Artefact, Comparison, NotebookSpec, Paper
+from reprolib.trials.record import Trial
 from reprolib.trials.store import Store
-
-Line = tuple[str, str, str]
-"""A line of a figure, or a cell of a table: its benchmark, its method, and that method's label."""
 
 
 def comparisons() -> dict[str, Comparison]:
@@ -32,101 +27,174 @@ def comparisons() -> dict[str, Comparison]:
 
 @dataclass(frozen=True)
 class Question:
-    """What a reader asks of an artefact. With nothing more, it is the paper's own comparison.
+    """What a reader asks of a figure or table. With nothing more, it is the paper's own comparison.
 
-    changes: for `Problem.variant`. settings: for those of the paper's methods that have them.
-    benchmark: the one problem to ask it of, if not all of the artefact's.
+    given: values for some of the names in `options`.
+    entrants: subclasses of `Method`, or places such as `mine.py:Mine`.
     """
 
-    artefact: str
-    budget: int | None = None
-    seeds: int | None = None
-    changes: Mapping[str, float] = field(default_factory=dict)
-    settings: Mapping[str, Value] = field(default_factory=dict)
+    target: str
+    given: Mapping[str, Any] = field(default_factory=dict)
     entrants: Sequence[str | type[Method]] = ()
-    benchmark: str | None = None
 
     def __post_init__(self) -> None:
-        if self.artefact not in comparisons():
-            raise unknown("comparison of methods", self.artefact, comparisons())
-        known = [cell.benchmark for cell in self.comparison.cells]
-        if self.benchmark is not None and self.benchmark not in known:
-            raise unknown("benchmark", self.benchmark, known, listed=True)
-        most = MOST_BUDGET_FACTOR * max(cell.protocol.budget for cell in self.comparison.cells)
-        for name, value, limit in [("budget", self.budget, most), ("seeds", self.seeds, MOST_SEEDS)]:
-            if value is not None:
-                whole(f"The parameter {name}", value, 1, limit)
+        if self.target not in comparisons():
+            raise unknown("comparison of methods", self.target, comparisons())
+        for name, value in self.given.items():
+            self._check(name, value)
 
     @property
     def paper(self) -> Paper:
-        return papers.find(self.artefact.partition("/")[0])
+        return papers.find(self.target.partition("/")[0])
+
+    @property
+    def notebook(self) -> NotebookSpec:
+        return self.paper.artefacts[self.artefact.name][0]
+
+    @property
+    def artefact(self) -> Artefact:
+        return self.paper.artefact(self.target.partition("/")[2])
 
     @property
     def comparison(self) -> Comparison:
-        return comparisons()[self.artefact]
+        return comparisons()[self.target]
+
+    @property
+    def budget(self) -> int | None:
+        return self.given.get("budget")
+
+    @cached_property
+    def levels(self) -> dict[str, float]:
+        """What a variant of its problems can change, with the paper's values."""
+        problem = problems.get(self.comparison.cells[0].problem)
+        return {"noise_scale": 1.0} | problem.scoring.levels(problem)
+
+    @cached_property
+    def own_parameters(self) -> dict[str, Any]:
+        """The notebook's parameters that mean to a question what they mean to the notebook."""
+        taken = {"profile", "seeds", "benchmark", *self.levels}
+        return {k: v for k, v in self.paper.defaults(self.notebook).items() if k not in taken}
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """Each name that can be given, with an example of its value."""
+        settings: dict[str, Any] = {}
+        for cell in self.comparison.cells:
+            settings = asdict(methods.find(cell.method).settings_type()) | settings
+        settings = {k: v for k, v in settings.items() if k not in self.comparison.varies}
+        general = {"budget": 40, "seeds": 3, "benchmark": ""}
+        return general | settings | self.own_parameters | self.levels
 
     @property
     def deviations(self) -> dict[str, Any]:
         """All in which it differs from the paper's experiment."""
-        names = " and ".join(entrant.name for entrant in self._entrants)
-        asked: dict[str, Any] = {"budget": self.budget, "seeds": self.seeds, "with": names}
-        asked |= {"benchmark": self.benchmark, "library": digests.edited_modules() and "edited"}
-        return {**self.changes, **self.settings} | {k: v for k, v in asked.items() if v}
+        found = {name: value for name, value in self.given.items() if self._matters(name, value)}
+        if self.entrants:
+            found["with"] = " and ".join(entrant.name for entrant in self._entrants)
+        if found and digests.edited_modules():
+            found["library"] = "edited"
+        return found
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        """The paper's cells that the figure or table shows, on the problems that are asked about."""
+        shown = [*self.comparison.cells, *self.comparison.unranked]
+        return [cell for cell in shown if self.given.get("benchmark") in (None, cell.benchmark)]
+
+    @cached_property
+    def problems(self) -> dict[str, str]:
+        """For each benchmark, the name of the problem that stands for it: itself, or a variant."""
+        changes = {name: self.given[name] for name in self.levels if name in self.given}
+        found = {}
+        for benchmark, name in {cell.benchmark: cell.problem for cell in self.cells}.items():
+            variant = problems.get(name).variant(**changes)
+            self.comparison.check(variant)
+            found[benchmark] = variant.name
+        return found
+
+    def specs_of(self, cell: Cell) -> list[TrialSpec]:
+        """The trials in place of a cell's, at the paper's budget unless a larger one is asked for."""
+        return self._changed(cell).specs("stored", self.given.get("seeds"))
+
+    @cached_property
+    def entered(self) -> list[TrialSpec]:
+        """The trials of the reader's methods. On each problem, the first cell is their pattern."""
+        specs = []
+        for cell in self._first_cells:
+            entry = self.comparison.entry
+            if entry.chooser:
+                chooser = self._changed(replace(cell, method=entry.chooser, settings={}))
+                entry = replace(entry, settings=tuple(chooser.settings.items()))
+            for entrant, spec in product(self._entrants, self.specs_of(cell)):
+                own = replace(entrant, entry=entry)
+                settings, budget = own.kind.settings_type(), self.budget or spec.budget
+                specs.append(TrialSpec(spec.problem, own.name, settings, spec.seed, budget, own))
+        return specs
 
     @property
     def specs(self) -> list[TrialSpec]:
-        return [spec for specs in self.lines.values() for spec in specs]
-
-    @cached_property
-    def lines(self) -> dict[Line, list[TrialSpec]]:
-        """The trials of each line, at the paper's budget unless a larger one is asked for."""
-        found = {}
-        for cell in [c for c in self.comparison.cells if self.benchmark in (None, c.benchmark)]:
-            specs = self._changed(cell).specs("stored", self.seeds)
-            found[cell.benchmark, cell.method, self._label(cell)] = specs
-            for entrant in self._entrants:
-                own = {
-                    "method": entrant.name,
-                    "settings": entrant.kind.settings_type(),
-                    "entrant": entrant,
-                }
-                budget = self.budget or specs[0].budget
-                entered = [replace(spec, budget=budget, **own) for spec in specs]  # type: ignore[arg-type]
-                found.setdefault((cell.benchmark, "", entrant.name), entered)
-        # A reader's own methods come last.
-        return dict(sorted(found.items(), key=lambda line: not line[0][1]))
+        return [*(spec for cell in self.cells for spec in self.specs_of(cell)), *self.entered]
 
     def lacking(self, store: Store) -> list[TrialSpec]:
         """The trials that must still be run. A reader's own come first, as the likeliest to fail."""
-        lacking = [self._at_budget(spec) for spec in self.specs if self._find(spec, store) is None]
+        lacking = [self._at_budget(spec) for spec in self.specs if self._record(spec, store) is None]
         return sorted(dict.fromkeys(lacking), key=lambda spec: (not spec.entrant, spec.seed))
 
-    def curves(self, store: Store) -> pd.DataFrame:
-        """Columns: benchmark, method, label, seed, spent, value. `spent` is counted like a budget."""
-        tables = []
-        for line, specs in self.lines.items():
-            for spec in specs:
-                if (trial := self._find(spec, store)) is None:
-                    raise UsageError(f"The trial {spec} has not been run.")
-                tables.append(self._table(line, trial, self.budget))
-        return pd.concat(tables, ignore_index=True)
+    def trial(self, spec: TrialSpec, store: Store) -> Trial:
+        """A trial as it stood at the budget that is asked for."""
+        if (trial := self._record(spec, store)) is None:
+            raise UsageError(f"The trial {spec} has not been run.")
+        if self.budget is None:
+            return trial
+        return shorter.at(trial, self.budget, rewinds=self.comparison.rewinds)
 
-    def at_shares(self, store: Store, shares: Sequence[float]) -> Iterator[pd.DataFrame]:
-        """Tables like `curves`, up to each method's last record within shares of its budget."""
-        trials = [(line, store.load(spec)) for line, specs in self.lines.items() for spec in specs]
-        for share in shares:
-            tables = []
-            for line, trial in trials:
-                if trial is not None:
-                    steps = trial.step_evaluations.cumsum() - trial.initial_size
-                    spent = int(steps[steps <= share * trial.budget].max())
-                    tables.append(self._table(line, trial, spent))
-            yield pd.concat(tables, ignore_index=True)
+    def _record(self, spec: TrialSpec, store: Store) -> Trial | None:
+        """A record that holds a trial's result at the budget: its own, or else a longer run's."""
+        trial = store.load(spec)
+        if self.budget in (None, spec.budget):
+            return trial
+        if trial and shorter.holds(trial, self.budget or 0, rewinds=self.comparison.rewinds):
+            return trial
+        return store.load(self._at_budget(spec))
+
+    def _at_budget(self, spec: TrialSpec) -> TrialSpec:
+        return replace(spec, budget=self.budget or spec.budget)
+
+    def _changed(self, cell: Cell) -> Cell:
+        followed = {name: value for name, value in self.given.items() if name in self.levels}
+        protocol = cell.protocol
+        if self.budget and self.budget > protocol.budget:
+            followed["budget"] = self.budget
+            protocol = replace(protocol, budget=self.budget)
+        wanted: dict[str, Value] = {}
+        for name in followed.keys() & self.comparison.follow.keys():
+            wanted |= self.comparison.follow[name](followed[name], cell)
+        # A setting that tells the figure's lines apart changes only where the paper leaves it free.
+        fixed = cell.settings.keys() & self.comparison.varies
+        wanted |= {name: value for name, value in self._settings.items() if name not in fixed}
+        known = asdict(methods.find(cell.method).settings_type())
+        settings = {**cell.settings, **{k: v for k, v in wanted.items() if k in known}}
+        return Cell(self.problems[cell.benchmark], cell.method, settings, protocol)
+
+    @cached_property
+    def _settings(self) -> dict[str, Value]:
+        """Those of the given values that are settings of the methods."""
+        others = {"budget", "seeds", "benchmark", *self.levels}
+        others |= self.own_parameters.keys() - set(self.notebook.settings)
+        named = {name: value for name, value in self.given.items() if name not in others}
+        return named | self.given.get("settings", {})
+
+    @property
+    def _first_cells(self) -> list[Cell]:
+        first: dict[str, Cell] = {}
+        for cell in self.cells:
+            first.setdefault(cell.benchmark, cell)
+        return list(first.values())
 
     @cached_property
     def _entrants(self) -> list[Entrant]:
-        entrants = [Entrant.of(given, self.comparison.start) for given in self.entrants]
-        taken = [style.label for style in self.paper.styles.values()]
+        entrants = [Entrant.of(given, self.comparison.entry) for given in self.entrants]
+        taken = [*methods.names(), *(style.label for style in self.paper.styles.values())]
         for entrant in entrants:
             if entrant.name in taken:
                 raise UsageError(f"Two methods are called {entrant.name}. Rename one class.")
@@ -137,71 +205,49 @@ class Question:
                 raise UsageError(f"Two methods import different modules called {name}. Rename one.")
         return entrants
 
-    def _changed(self, cell: Cell) -> Cell:
-        problem = problems.get(cell.problem).variant(**self.changes)
-        asked, protocol = dict(self.changes), cell.protocol
-        if self.budget and self.budget > protocol.budget:
-            asked["budget"], protocol = self.budget, replace(protocol, budget=self.budget)
-        settings, known = dict(cell.settings), asdict(methods.find(cell.method).settings_type())
-        for name in asked.keys() & self.comparison.follow.keys():
-            following = self.comparison.follow[name](asked[name])
-            settings |= {key: value for key, value in following.items() if key in known}
-        return Cell(problem.name, cell.method, settings, protocol).with_settings(self.settings)
+    def _check(self, name: str, value: Any) -> None:
+        what, cells = f"The parameter {name}", self.comparison.cells
+        if name not in self.options:
+            raise unknown(
+                f"parameter for a question to {self.target}:", name, self.options, listed=True
+            )
+        if name == "benchmark" and value not in (known := [cell.benchmark for cell in cells]):
+            raise unknown("benchmark", value, known, listed=True)
+        if name == "seeds":
+            whole(what, value, 1, MOST_SEEDS)
+        if name == "budget":
+            usual = max(cell.protocol.budget for cell in cells if cell.method == cells[0].method)
+            whole(what, value, self.comparison.measure.least_budget, MOST_BUDGET_FACTOR * usual)
+        if name in self.own_parameters:
+            parameters.check(self.paper, self.notebook, name, value, self.own_parameters[name])
 
-    def _label(self, cell: Cell) -> str:
-        """The method's name, with the settings in which its cells on this problem differ."""
-        alike = [
-            c for c in self.comparison.cells if (c.problem, c.method) == (cell.problem, cell.method)
-        ]
-        own, *others = (asdict(c.specs("stored", 1)[0].settings) for c in [cell, *alike])
-        varied = [f"{k} = {v}" for k, v in own.items() if any(other[k] != v for other in others)]
-        label = self.paper.styles[cell.method].label
-        return (
-            ", ".join([label, *varied]).replace("alpha", "α").replace("_", " ").replace("n xi", "n_ξ")
-        )
-
-    def _at_budget(self, spec: TrialSpec) -> TrialSpec:
-        return replace(spec, budget=self.budget or spec.budget)
-
-    def _find(self, spec: TrialSpec, store: Store) -> Trial | None:
-        """A record that holds a trial's result at the budget: its own, or else a longer run's."""
-        trial = store.load(spec)
-        if trial is None or self.budget in (None, spec.budget):
-            return trial or store.load(self._at_budget(spec))
-        count = trial.initial_size + (self.budget or 0)
-        # A search that stopped of its own accord would have done so under this budget too.
-        if count >= trial.evaluations or count in trial.traces[DEFAULT_RULE].evaluations:
-            return trial
-        if self._rewinds(trial, count):
-            return trial
-        return store.load(self._at_budget(spec))
-
-    def _rewinds(self, trial: Trial, count: int) -> bool:
-        whole_record = self.comparison.rewinds and len(trial.X) == trial.evaluations
-        return whole_record and count in trial.step_evaluations.cumsum()
-
-    def _table(self, line: Line, trial: Trial, budget: int | None) -> pd.DataFrame:
-        count = trial.evaluations if budget is None else trial.initial_size + budget
-        counts, values = self._curve(trial)
-        if count not in counts and line[1] and self._rewinds(trial, count):
-            counts, values = np.append([counts, values], self._curve(rewound(trial, count)), axis=1)
-        table = pd.DataFrame({"spent": np.array(counts, int) - trial.initial_size, "value": values})
-        keys = dict(zip(["benchmark", "method", "label"], line, strict=True), seed=trial.seed)
-        table = table[np.array(counts) <= count].sort_values("spent").assign(**keys)
-        return table[[*keys, "spent", "value"]]
-
-    def _curve(self, trial: Trial) -> tuple[Any, Any]:
-        if (measure := self.comparison.measure).of_trial:
-            return measure.of_trial(trial)
-        return curve(trial, measure.metrics)
+    def _matters(self, name: str, value: Any) -> bool:
+        """Whether a given value is not the paper's."""
+        cells = self.comparison.cells
+        usual = self.levels | self.own_parameters
+        if name in usual:
+            return bool(value != usual[name])
+        theirs: dict[str, list[Any]] = {
+            "budget": [cell.protocol.budget for cell in cells],
+            "seeds": [cell.protocol.stored_seeds for cell in cells],
+            "benchmark": [cell.benchmark for cell in cells],
+        }
+        settings = [asdict(cell.specs("stored", 1)[0].settings) for cell in cells]
+        return set(theirs.get(name) or [s[name] for s in settings if name in s]) != {value}
 
 
-def rewound(trial: Trial, count: int) -> Trial:
-    """A trial with the one set that its method would recommend after `count` evaluations."""
-    problem = problems.get(trial.problem)
-    method = methods.create(trial.method, problem, seed=trial.seed, **trial.settings)
-    method.tell(trial.X[:count], trial.Y[:count], trial.slack[:count])
-    method.state = {name: values[:count] for name, values in trial.state.items()}
-    sets = [method.recommend()[DEFAULT_RULE]]
-    trace = Trace([count], sets, problem.scoring.trace(problem, sets, DEFAULT_RULE))
-    return replace(trial, traces={DEFAULT_RULE: trace})
+def swept(given: Mapping[str, Any]) -> list[str]:
+    """The names that are given a list of values."""
+    return [name for name, value in given.items() if isinstance(value, list | tuple)]
+
+
+def questions(
+    target: str, given: Mapping[str, Any], entrants: Sequence[str | type[Method]] = ()
+) -> list[Question]:
+    """One question for each combination of the values that are given as lists."""
+    lists = {name: given[name] for name in swept(given)}
+    if not 1 <= (count := prod(map(len, lists.values()))) <= MOST_SWEPT:
+        raise UsageError(f"A sweep takes from 1 to {MOST_SWEPT} values in all, not {count:,}.")
+    combinations = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+    distinct = {repr(combination): combination for combination in combinations}
+    return [Question(target, {**given, **own}, entrants) for own in distinct.values()]

@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 
-from reprolib import problems
+from reprolib import methods, problems
 from reprolib.arrays import Array
 from reprolib.errors import unknown
 from reprolib.problems.problem import DEFAULT_RULE
@@ -71,6 +71,12 @@ class TrialSet:
             text += f"; empty cells: {len(absent)}" if absent else ""
         return text + "."
 
+    @property
+    def entrants(self) -> list[str]:
+        """The methods that are a reader's own."""
+        ours = set(methods.names())
+        return list(dict.fromkeys(trial.method for trial in self if trial.method not in ours))
+
     def select(self, **wanted: str | int | Iterable[str | int]) -> "TrialSet":
         """Keep the trials whose `problem`, `method`, `setting` or `seed` is a wanted one.
 
@@ -79,7 +85,7 @@ class TrialSet:
         allowed = {k: {v} if isinstance(v, str | int) else set(v) for k, v in wanted.items()}
 
         def matches(item: Trial | TrialSpec) -> bool:
-            short = item.problem.split("/")[-1]
+            short = problems.benchmark(item.problem)
             return all(
                 getattr(item, key) in values or (key == "problem" and short in values)
                 for key, values in allowed.items()

@@ -1,9 +1,10 @@
 """A notebook's trials: from the shipped store, from the output folder, or run here and now."""
 
+import pickle
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from reprolib import paths, steering
+from reprolib import paths, problems, steering
 from reprolib.errors import UsageError
 from reprolib.methods.method import Value
 from reprolib.trials.blind import new_specs
@@ -25,6 +26,8 @@ def trials(
 ) -> TrialSet:
     """The trials of some of a paper's cells, with other `settings` where a cell leaves them free."""
     steered = steering.current()
+    if steered and steered.asked:
+        return _asked(declared, steered.asked)
     grid = [cell.with_settings(settings) for cell in declared]
     if steered and steered.retest:
         return _retested(paper, grid, steered.retest)
@@ -46,6 +49,16 @@ def trials(
         print(f"{count(len(lacking), 'trial')} to do: about {duration(seconds)}.", flush=True)
         found |= {spec: store.run(spec) for spec in lacking}
     return _as_set(profile, found)
+
+
+def _asked(declared: Sequence[Cell], asked: steering.Asked) -> TrialSet:
+    """The trials that a question puts in place of some cells', and those of its entrants."""
+    of_cell, entered = pickle.loads(Path(asked.trials).read_bytes())
+    keys = dict.fromkeys(cell.key for cell in declared)
+    benchmarks = {cell.benchmark for cell in declared}
+    ours = [trial for key in keys for trial in of_cell.get(key, [])]
+    theirs = [trial for trial in entered if problems.benchmark(trial.problem) in benchmarks]
+    return TrialSet("stored", ours + theirs)
 
 
 def _retested(paper: Paper, grid: Sequence[Cell], retest: steering.Retest) -> TrialSet:

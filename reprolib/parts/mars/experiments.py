@@ -1,14 +1,23 @@
 """Daulton et al. (2022): the experiments of Section 6 and Appendix I, and the notebooks."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from reprolib.arrays import Array
 from reprolib.methods.method import Value
+from reprolib.trials.entry import Entry
 from reprolib.trials.grid import Cell, Protocol, cells
-from reprolib.trials.paper import REPORT, Artefact, Comparison, Measure, NotebookSpec, Paper, Style
+from reprolib.trials.paper import (
+    REPORT,
+    Artefact,
+    Comparison,
+    Measure,
+    NotebookSpec,
+    Paper,
+    Style,
+    published_rows,
+)
 from reprolib.trials.record import Trial
 
 MAIN = ("gmm-multiplicative", "bc-heteroskedastic", "disc-brake", "penicillin")
@@ -80,14 +89,30 @@ REGRET = ("authors_regret", "regret")
 _REGRET = Measure("MVaR HV regret", REGRET, by_mean=True)
 
 
-def _step_seconds(trial: Trial) -> tuple[list[int], Array]:
-    """The mean time of the steps so far. The first one, which loads code, is left out."""
+def _step_seconds(trial: Trial) -> float:
+    """The mean time of a step. The first one, which loads code, is left out."""
     seconds = trial.step_seconds[2:]
-    means = seconds.cumsum() / np.arange(1, len(seconds) + 1)
-    return trial.step_evaluations.cumsum()[2:].tolist(), means
+    return float(seconds.mean()) if len(seconds) else math.nan
 
 
-_TIME = Measure("Seconds a step", of_trial=_step_seconds, by_mean=True)
+def _published(tables: Sequence[str], cell: Cell) -> float | None:
+    method = "sobol" if cell.method == "random" else cell.method
+    wanted = cell.benchmark, method, cell.specs("stored", 1)[0].setting
+    for row in [row for table in tables for row in published_rows("daulton2022", table)]:
+        if (row["benchmark"], row["method"], row["setting"]) == wanted and row["mean"]:
+            return float(row["mean"])
+    return None
+
+
+def _comparison(grid: list[Cell], measure: Measure, *tables: str) -> Comparison:
+    entry = Entry("random", "all of its evaluated designs")
+    varies = {name for cell in grid for name in cell.settings}
+    return Comparison(
+        grid, measure, entry, varies=sorted(varies), published=partial(_published, tables)
+    )
+
+
+_TIME = Measure("Seconds a step", of_trial=_step_seconds, by_mean=True, least_budget=2)
 _NOMINAL = ("qnparego", "qnehvi", "exp-qnparego")
 _MVAR = ("mvar-nehvi-rff", "mars-nei", "mars-ucb", "mars-ts")
 _COMPARED = {
@@ -98,13 +123,14 @@ _COMPARED = {
     "fig09": _cells(MAIN, (*_NOMINAL, "mvar-nehvi", *_MVAR)),
     "fig10": _cells(GMM_NOISES, FIGURE_10),
     "fig11": _cells(BC_NOISES, FIGURE_10),
-    "fig12": _EXPERIMENTS["n_xi"],
     "table5": _EXPERIMENTS["all-methods"] + _EXPERIMENTS["more-problems"],
-    "table6": _EXPERIMENTS["batches"],
 }
-_COMPARISONS = {name: Comparison(grid, _REGRET, "random") for name, grid in _COMPARED.items()} | {
-    "table3": Comparison(_EXPERIMENTS["all-methods"], _TIME, "random"),
-    "table4": Comparison(_EXPERIMENTS["more-problems"], _TIME, "random"),
+_COMPARISONS = {
+    **{name: _comparison(grid, _REGRET, "table5") for name, grid in _COMPARED.items()},
+    "fig12": _comparison(_EXPERIMENTS["n_xi"], _REGRET),
+    "table6": _comparison(_EXPERIMENTS["batches"], _REGRET, "table6"),
+    "table3": _comparison(_EXPERIMENTS["all-methods"], _TIME, "table3"),
+    "table4": _comparison(_EXPERIMENTS["more-problems"], _TIME, "table4"),
 }
 
 _SETTINGS = ("n_xi", "q")

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import product
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from reprolib import paths, problems
 from reprolib.arrays import Array
 from reprolib.parts.mars.experiments import REGRET
+from reprolib.problems.problem import VARIANT
 from reprolib.report import WIDTH, band, legend_below, style, verdicts
 from reprolib.trials.results import Metric, TrialSet
 
@@ -60,11 +63,18 @@ def regret_figure(
     columns: int = 2,
 ) -> tuple[Figure, pd.DataFrame, TrialSet, str]:
     """A panel of regret curves for each benchmark: the arguments of `Book.figure`, after its name."""
+    methods = [*methods, *trials.entrants]
     trials = trials.select(problem=benchmarks, method=methods)
+    present = {problems.benchmark(item.problem) for item in [*trials, *trials.missing]}
+    benchmarks = [benchmark for benchmark in benchmarks if benchmark in present] or benchmarks
+    columns = min(columns, len(benchmarks))
+    is_variant = any(VARIANT in trial.problem for trial in trials)
+    is_published = not is_variant and all(trial.budget == 100 for trial in trials)
     curves, rows = _curves(trials), math.ceil(len(benchmarks) / columns)
     size = (WIDTH if columns > 1 else 5.2, (2.2 if columns > 1 else 2.8) * rows + 0.6)
     figure, grid = plt.subplots(rows, columns, figsize=size, squeeze=False)
     marks = _as_run(published).dropna(subset="mean").query("setting == '' and method in @methods")
+    marks = marks if is_published else marks[:0]
     for axes, benchmark in zip(grid.flat, benchmarks, strict=False):
         for method in methods:
             curve = curves[(curves["benchmark"] == benchmark) & (curves["method"] == method)]
@@ -72,13 +82,15 @@ def regret_figure(
             band(axes, curve["spent"], mean, mean - error, mean + error, **style(method))
         _mark(axes, marks[marks["benchmark"] == benchmark])
         axes.set(title=title(benchmark), xlabel="Evaluations after the initial design")
-        axes.set(ylabel=r"$\log_{10}$ mean MVaR HV regret", xticks=range(0, 101, 20), xlim=(0, None))
+        axes.set(ylabel=r"$\log_{10}$ mean MVaR HV regret", xlim=(0, None))
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
     for axes in grid.flat[len(benchmarks) :]:
         axes.remove()
     if marks["benchmark"].isin(benchmarks).any():
         figure.axes[-1].plot([], [], "<", color="0.3", label="Published final regret")
     legend_below(figure, 5 if columns > 1 else 3)
-    note = "Regret on the authors' yardstick. A band is two standard errors of the mean."
+    yardstick = "the variant's own" if is_variant else "the authors'"
+    note = f"Regret on {yardstick} yardstick. A band is two standard errors of the mean."
     return figure, curves, trials, note
 
 
@@ -94,6 +106,9 @@ def beside(
     Each column has its own scale, unless one is given. Each source ranks its three lowest means.
     ranked_by: the numbers of another such table with the same rows, to rank by those instead.
     """
+    if entrants := trials.entrants:
+        entered = product(published["benchmark"].unique(), entrants)
+        published = pd.concat([published, pd.DataFrame(entered, columns=["benchmark", "method"])])
     rows = []
     for row in _as_run(published).itertuples():
         values = pd.Series(
@@ -112,7 +127,7 @@ def beside(
         ranks = (data if ranked_by is None else ranked_by).loc[column.index, ["ours", "published"]]
         ranks = ranks.rank(method="min")
         for index, row in column.iterrows():
-            for source in ("ours", "published"):
+            for source in ["ours"] if row["method"] in entrants else ["ours", "published"]:
                 mean, error = row[[source, f"{source}_two_errors"]] / unit
                 text = f"{mean:.2f}" + f" ± {error:.2f}" * bool(np.isfinite(error))
                 text += f" ({ranks[source][index]:.0f})" if ranks[source][index] <= 3 else ""
@@ -170,8 +185,8 @@ def _published_regrets() -> dict[tuple[str, str], str]:
 
 
 def _curves(trials: TrialSet) -> pd.DataFrame:
-    traces = trials.traces(REGRET).astype({"value": float})
-    traces["benchmark"] = traces["problem"].str.split("/").str[1]
+    traces = trials.traces(REGRET).astype({"spent": int, "value": float})
+    traces["benchmark"] = [problems.benchmark(name) for name in traces["problem"]]
     values = traces.groupby(["benchmark", "method", "spent"])["value"]
     # A cell that beats the authors' best has no regret to take the logarithm of.
     mean = values.mean().where(lambda means: means > 0)

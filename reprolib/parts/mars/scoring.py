@@ -131,7 +131,9 @@ class MvarScoring(Scoring):
         """The reference point lies a tenth of the MVaR set's extent below it (Appendix G.2)."""
         # With the reference point far away, it cuts nothing off and infeasible designs drop out.
         uncut = replace(changed, reference_point=-1e9 * changed.sign)
-        front = GlobalMvar(uncut, changed.noise.sample(128, seed=0)).search(1024, rounds=0).front
+        # Far out in the tail, fewer draws than the scoring's would put the point above every design.
+        draws = changed.noise.sample(128, seed=0) if (changed.alpha or 1) <= 0.95 else None
+        front = GlobalMvar(uncut, draws).search(1024, rounds=0).front
         if len(front) < 2:
             raise UsageError(f"{changed.name} has no MVaR front: too few designs are often feasible.")
         # Four digits, so that two machines agree.

@@ -1,11 +1,11 @@
 """Goulart, Borges, Takahashi and Campelo (2017): r-DEMO."""
 
-import numpy as np
-
 from reprolib import problems
-from reprolib.arrays import Array
+from reprolib.errors import UsageError
 from reprolib.methods.method import Value
 from reprolib.parts.rdemo.scoring import SensitivityScoring
+from reprolib.problems.problem import Problem
+from reprolib.trials.entry import Entry
 from reprolib.trials.grid import Cell, Protocol
 from reprolib.trials.paper import REPORT, Artefact, Comparison, Measure, NotebookSpec, Paper, Style
 from reprolib.trials.record import Trial
@@ -32,19 +32,48 @@ def _cut(benchmark: str) -> list[Cell]:
     return [_cell(benchmark, "rdemo", eta=eta) for eta in THRESHOLDS[benchmark][1:]]
 
 
-def _distances(trial: Trial) -> tuple[list[int], Array]:
-    scoring, trace = problems.get(trial.problem).scoring, trial.traces["default"]
+def _distance(trial: Trial) -> float:
+    scoring = problems.get(trial.problem).scoring
     assert isinstance(scoring, SensitivityScoring)
-    return trace.evaluations, np.array([scoring.robust_distance(X) for X in trace.designs])
+    return scoring.robust_distance(trial.traces["default"].designs[-1])
+
+
+def _has_fronts(problem: Problem) -> None:
+    """Refuse noise so wide that the figure's tightest threshold leaves no front."""
+    assert isinstance(problem.scoring, SensitivityScoring)
+    tightest = min(THRESHOLDS[problems.benchmark(problem.name)])
+    if len(problem.scoring.landscape.robust_set(tightest)) < 2:
+        raise UsageError(f"{problem.name} has no robust front at η = {tightest:g}.")
 
 
 def _compared(benchmark: str, *neighbours: int) -> Comparison:
     """r-DEMO at the middle threshold against DEMO, and against the worst of some neighbours."""
-    eta = THRESHOLDS[benchmark][1]
-    wov = [_cell(benchmark, "rdemo-wov", eta=eta, neighbours_per_input=k) for k in neighbours]
-    grid = [_cell(benchmark, "rdemo", eta=eta), *wov, _cell(benchmark, "demo")]
-    measure = Measure("Distance from the robust front", of_trial=_distances)
-    return Comparison(grid, measure, "demo", {"eta": lambda eta: {"eta": eta}})
+    loose, middle, tight = THRESHOLDS[benchmark]
+
+    def worst_of_neighbours(eta: float) -> list[Cell]:
+        return [_cell(benchmark, "rdemo-wov", eta=eta, neighbours_per_input=k) for k in neighbours]
+
+    def follow(eta: float, cell: Cell) -> dict[str, Value]:
+        return {"eta": eta} if cell.settings.get("eta") == middle else {}
+
+    at_other_thresholds = [
+        cell
+        for eta in (loose, tight)
+        for cell in worst_of_neighbours(eta) or [_cell(benchmark, "rdemo", eta=eta)]
+    ]
+    return Comparison(
+        [
+            _cell(benchmark, "rdemo", eta=middle),
+            *worst_of_neighbours(middle),
+            _cell(benchmark, "demo"),
+        ],
+        Measure("Distance from the robust front", of_trial=_distance),
+        Entry("demo", "its non-dominated designs, up to a population's 100", most=POPULATION),
+        unranked=at_other_thresholds,
+        varies=["eta", "neighbours_per_input"] if neighbours else ["eta"],
+        follow={"eta": follow},
+        check=_has_fronts,
+    )
 
 
 _ON_THE_FRONTS = (

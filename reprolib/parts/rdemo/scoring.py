@@ -6,10 +6,11 @@ from functools import cached_property
 import moocore
 import numpy as np
 
+from reprolib import problems
 from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.parts.rdemo.landscape import Landscape
-from reprolib.problems.definition import definition
+from reprolib.problems.definition import definition, is_built_in
 from reprolib.problems.problem import Problem, Scoring
 
 
@@ -65,6 +66,8 @@ class SensitivityScoring(Scoring):
     def _describes(self, problem: Problem) -> bool:
         from reprolib.parts.rdemo.problems import as_problem
 
+        if is_built_in(problem) and self == problems.get(problem.name).scoring:
+            return True
         own = as_problem(self.landscape)
         alike = replace(own, name=problem.name, initial_size=problem.initial_size)
         return definition(problem) == definition(alike)

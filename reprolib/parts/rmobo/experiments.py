@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from reprolib.trials.entry import Entry
 from reprolib.trials.grid import Cell, Protocol
 from reprolib.trials.paper import REPORT, Artefact, Comparison, Measure, NotebookSpec, Paper, Style
 
@@ -9,6 +10,13 @@ ITERATIONS = {"vlmop2": 40, "sinlinforrester": 30, "mdtp2": 80, "mdtp3": 60, "br
 """The text gives no run lengths, so these are ours. An iteration of qEHVI evaluates two designs."""
 
 _SETTINGS = ("epsilon", "active_learning", "expectation")
+_ENTRY = Entry(
+    "rmobo-ehvi",
+    "the evaluated designs that the robust GP finds best, and on its out-of-sample set",
+    chooser="rmobo-ehvi",
+    also=(("os", "out of sample"),),
+    evaluated_only=False,
+)
 
 
 def _cells(
@@ -36,7 +44,7 @@ PAPER = Paper(
         "sampled": _cells("rmobo-ehvi", stored=10, on=("sinlinforrester",), expectation="sampled"),
     },
     comparisons={
-        name: Comparison(_cells(*compared), Measure("AVD", ("avd",)), "rmobo-ehvi")
+        name: Comparison(_cells(*compared), Measure("AVD", ("avd",)), _ENTRY)
         for name, compared in {
             "fig07": ["rmobo-ehvi", "rmobo-qehvi", "mobo-ehvi", "mobo-qehvi", "ea-gp-os"],
             "fig08": ["rmobo-ehvi", "mobo-ehvi"],

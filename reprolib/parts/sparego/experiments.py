@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from reprolib.methods.method import Value
+from reprolib.trials.entry import Entry
 from reprolib.trials.grid import Protocol, cells
 from reprolib.trials.paper import REPORT, Artefact, Comparison, Measure, NotebookSpec, Paper, Style
 
@@ -12,6 +13,13 @@ PROTOCOL = Protocol(budget=990, seeds=30, stored_seeds=30, quick_budget=90, quic
 FEWER = replace(PROTOCOL, seeds=20, stored_seeds=20)
 TEXT: dict[str, Value] = {"form": "text", "search": "thorough"}
 OWN: dict[str, dict[str, Value]] = {"parego": {"subset": "random"}, "sparego": {"independent": 0.5}}
+_ENTRY = Entry(
+    "parego",
+    "sParEGO's choice of one evaluated design for each of ten directions, and on ParEGO's",
+    chooser="sparego",
+    also=(("observed", "ParEGO's choice"),),
+    most=10,
+)
 
 PAPER = Paper(
     id="duro2019",
@@ -31,8 +39,8 @@ PAPER = Paper(
         "fig04": Comparison(
             cells(PROBLEMS, ["parego", "sparego"], PROTOCOL),
             Measure("IGD", ("igd",), by_mean=True),
-            "parego",
-            {"alpha": lambda alpha: {"confidence": alpha}},
+            _ENTRY,
+            follow={"alpha": lambda alpha, cell: {"confidence": alpha}},
             rewinds=True,
         )
     },

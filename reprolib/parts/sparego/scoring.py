@@ -8,10 +8,14 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from reprolib.arrays import Array
+from reprolib.errors import UsageError
 from reprolib.noise import OutputNoise
 from reprolib.parts.sparego.functions import AXES, CONFIDENCE, distort, noisy_radius, radius, shape
 from reprolib.problems.definition import is_built_in
 from reprolib.problems.problem import Problem, Scoring
+
+_HIGHEST_LEVEL = 3.0
+"""A little above this, the best radius is beyond the reach of any design at one end of the arc."""
 
 
 @cache
@@ -63,6 +67,11 @@ class FrontScoring(Scoring):
         if self.robust:
             noise = OutputNoise(lambda Y, level: distort(Y, scale * level))
         scoring = replace(self, level=scale * (changed.alpha or CONFIDENCE))
+        if self.robust and scoring.level > _HIGHEST_LEVEL:
+            raise UsageError(
+                f"{changed.name} has no known front: noise_scale times alpha can be at most "
+                f"{_HIGHEST_LEVEL:g}, and is {scoring.level:g}."
+            )
         return replace(changed, noise=noise, scoring=scoring)
 
     def performance(self, problem: Problem, X: Array) -> Array:

@@ -3,8 +3,18 @@
 from dataclasses import replace
 
 from reprolib.methods.method import Value
+from reprolib.trials.entry import Entry
 from reprolib.trials.grid import Cell, Protocol, cells
-from reprolib.trials.paper import REPORT, Artefact, Comparison, Measure, NotebookSpec, Paper, Style
+from reprolib.trials.paper import (
+    REPORT,
+    Artefact,
+    Comparison,
+    Measure,
+    NotebookSpec,
+    Paper,
+    Style,
+    published_rows,
+)
 
 
 def _cells(problem: str, method: str, protocol: Protocol, *settings: dict[str, Value]) -> list[Cell]:
@@ -101,16 +111,42 @@ _EVIDENCE = {
 }
 
 
+_ENTRY = Entry(
+    "vrbo",
+    "the front that VRBO's last step finds in a model of its evaluations",
+    chooser="vrbo",
+    most=101,
+    evaluated_only=False,
+)
+_OWN_BOUNDS = {"mdtp3": ("table1", "0.5"), "sinlinforrester": ("table3", "5")}
+"""The tables that print an IGD under a problem's own bound."""
+
+
+def _published(cell: Cell) -> float | None:
+    if cell.benchmark not in _OWN_BOUNDS:
+        return None
+    table, bound = _OWN_BOUNDS[cell.benchmark]
+    alpha = f"{cell.settings.get('alpha', 0):g}" if cell.method == "vrbo" else ""
+    for row in published_rows("zhou2026", table):
+        if (row["method"], row["alpha"], row["p_v"]) == (cell.method, alpha, bound):
+            return float(row["igd_percent"])
+    return None
+
+
 def _compared(experiment: str, *benchmarks: str, loops: bool = False) -> Comparison:
-    """VRBO against ENSGA-II, or against its single loop, under each problem's own bound."""
+    """VRBO against ENSGA-II, or against its single loop. The ranks are under each problem's bound."""
     left_out = "ensga2" if loops else "vrbo-single-loop"
-    grid = [
-        cell
-        for cell in _EXPERIMENTS[experiment]
-        if cell.benchmark in benchmarks and cell.method != left_out and "p_v" not in cell.settings
-    ]
-    follow = {"budget": lambda budget: {"iterations": (budget + 1) // 2}}
-    return Comparison(grid, Measure("IGD (%)", ("igd_percent",)), "vrbo", follow, rewinds=True)
+    grid = [c for c in _EXPERIMENTS[experiment] if c.benchmark in benchmarks and c.method != left_out]
+    return Comparison(
+        [cell for cell in grid if "p_v" not in cell.settings],
+        Measure("IGD", ("igd",)),
+        _ENTRY,
+        unranked=[cell for cell in grid if "p_v" in cell.settings],
+        varies=["alpha", "p_v"],
+        follow={"budget": lambda budget, cell: {"iterations": (budget + 1) // 2}},
+        rewinds=True,
+        published=_published,
+    )
 
 
 _COMPARISONS = {

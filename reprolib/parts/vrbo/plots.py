@@ -1,6 +1,7 @@
 """Panels that more than one notebook draws. Each returns the points that it drew."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import matplotlib as mpl
@@ -12,13 +13,23 @@ from matplotlib.figure import Figure
 
 from reprolib.arrays import Array
 from reprolib.parts.vrbo.landscape import unit_grid
-from reprolib.parts.vrbo.runs import Runs, by_loop, restore
+from reprolib.parts.vrbo.runs import Runs, by_loop, entrants, restore
 from reprolib.parts.vrbo.scoring import true_front, true_landscape
 from reprolib.problems.problem import Problem
 from reprolib.report.look import PALETTE, WIDTH, legend_below, style
 from reprolib.trials.record import Trial
+from reprolib.trials.results import TrialSet
 
-__all__ = ["field", "final_sets", "line_figure", "points", "samples", "true_set", "valley_figure"]
+__all__ = [
+    "entered_sets",
+    "field",
+    "final_sets",
+    "line_figure",
+    "points",
+    "samples",
+    "true_set",
+    "valley_figure",
+]
 
 _SHADES = {"MO": "Blues", "RMO": "Oranges"}
 # Sets often coincide, so each is drawn smaller than the one beneath it.
@@ -72,6 +83,20 @@ def final_sets(axes: Axes, sets: Mapping[str, Array], **labels: Any) -> pd.DataF
     return pd.concat(points(U, **labels, series=name) for name, U in sets.items())
 
 
+def entered_sets(
+    axes: Axes, trials: TrialSet, case: Runs, place: Callable[[Array], Array], **labels: Any
+) -> list[pd.DataFrame]:
+    """The median run's set of each of a reader's methods. `place` maps designs to points (n, 2)."""
+    drawn = []
+    for name, runs in entrants(trials, case).items():
+        for X in runs.median().fronts():
+            look = style(name)
+            look |= {"linestyle": "", "marker": "x", "ms": 4, "mew": 0.7, "zorder": 5}
+            axes.plot(*place(X).T, **look)
+            drawn.append(points(X, **labels, series=name))
+    return drawn
+
+
 def valley_figure(
     cases: Sequence[Runs], titles: Sequence[str], saved: Sequence[pd.DataFrame] = ()
 ) -> tuple[Figure, pd.DataFrame]:
@@ -106,10 +131,12 @@ def line_figure(
     baselines: Sequence[Runs],
     titles: Sequence[str],
     saved: Sequence[pd.DataFrame] = (),
+    entered_in: TrialSet | None = None,
 ) -> tuple[Figure, pd.DataFrame]:
     """A problem of one input, a column for each case: its median run, and beneath it all runs.
 
     saved: for each case, the published designs of the authors' runs, by their `loop`.
+    entered_in: trials among which are those of a reader's methods.
     """
     heights = [3, 4, 2.6 if saved else 1.5, 2]
     layout: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": heights}
@@ -119,6 +146,10 @@ def line_figure(
         column[0].set_title(f"({'abcdef'[i]}) {titles[i]}: the median run")
         strips = _line_run(column[:2], case, baseline)
         drawn += [points(X, panel="abcdef"[i], series=name) for name, X in strips.items()]
+        if entered_in is not None:
+            entered_sets(column[0], entered_in, case, partial(_on_curve, case.problem, 0))
+            on_second = partial(_on_curve, case.problem, 1)
+            drawn += entered_sets(column[1], entered_in, case, on_second, panel="abcdef"[i])
         drawn += [_line_pool(column[3], case).assign(panel="abcdef"[i])]
         ticks = {name: X for name, X in strips.items() if name not in _SETS}
         for name, U in _saved_loops(saved[i]).items() if saved else ():
@@ -128,6 +159,10 @@ def line_figure(
         axes.set_ylabel(label)
     legend_below(figure, 4)
     return figure, pd.concat(drawn)
+
+
+def _on_curve(problem: Problem, objective: int, X: Array) -> Array:
+    return np.column_stack([X, problem.evaluate(X)[:, objective]])
 
 
 def _saved_loops(saved: pd.DataFrame) -> dict[str, Array]:

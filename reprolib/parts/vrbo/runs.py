@@ -13,8 +13,9 @@ from reprolib.arrays import Array
 from reprolib.parts.vrbo.landscape import unit_grid
 from reprolib.parts.vrbo.method import MO, RMO
 from reprolib.parts.vrbo.scoring import front_volume, true_front
-from reprolib.problems.problem import Problem
+from reprolib.problems.problem import DEFAULT_RULE, Problem
 from reprolib.trials.record import Trial
+from reprolib.trials.results import TrialSet
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class Runs:
     def rule(self) -> str:
         """The name under which the trials keep these fronts."""
         plain = f"p_v={self.p_v:.12g}"
+        if any(plain not in trial.traces for trial in self.trials):
+            # A reader's method that chooses its own set has one for all bounds.
+            return DEFAULT_RULE
         settled = self.tolerant and all(f"{plain},tolerant" in t.traces for t in self.trials)
         return f"{plain},tolerant" if settled else plain
 
@@ -86,16 +90,24 @@ class Runs:
 
 def select(trials: Iterable[Trial], benchmark: str, method: str, p_v: float, **settings: Any) -> Runs:
     """The runs of a method with some settings. If its search uses p_V, only those with this one."""
-    problem = problems.get(f"zhou2026/{benchmark}")
+    on_problem = [trial for trial in trials if problems.benchmark(trial.problem) == benchmark]
+    problem = problems.get(on_problem[0].problem if on_problem else f"zhou2026/{benchmark}")
     own = problem.scoring.thresholds[0]  # type: ignore[attr-defined]
-    chosen = [
-        trial
-        for trial in trials
-        if (trial.problem, trial.method) == (problem.name, method)
-        and all(trial.settings[name] == settings[name] for name in trial.settings.keys() & settings)
-        and ("alpha" in trial.settings or (trial.settings["p_v"] or own) == p_v)
-    ]
+
+    def is_wanted(trial: Trial) -> bool:
+        if any(trial.settings[name] != settings[name] for name in trial.settings.keys() & settings):
+            return False
+        uses_bound = trial.method in ("ensga2", "vrbo-split")
+        return not uses_bound or (trial.settings["p_v"] or own) == p_v
+
+    chosen = [trial for trial in on_problem if trial.method == method and is_wanted(trial)]
     return Runs(problem, p_v, chosen)
+
+
+def entrants(trials: TrialSet, case: Runs) -> dict[str, Runs]:
+    """The runs of each of a reader's methods, on the problem and under the bound of a case."""
+    benchmark = problems.benchmark(case.problem.name)
+    return {name: select(trials, benchmark, name, case.p_v) for name in trials.entrants}
 
 
 def valley_share(X: Array, floor: float) -> float:

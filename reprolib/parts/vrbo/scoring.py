@@ -12,10 +12,10 @@ from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.metrics import hypervolume
 from reprolib.noise import InputNoise
+from reprolib.numerics.sampling import sobol
 from reprolib.parts.vrbo.landscape import Landscape, lattice, unit_grid
 from reprolib.problems.problem import Problem, Scoring
 
-_NODES = 20
 # Quadrature leaves equal means unequal in their last digits.
 _ROUNDING = 1e-9
 
@@ -28,6 +28,8 @@ class StabilityScoring(Scoring):
 
     The metric `unstable` is the share of the designs whose true spread breaks the bound.
     """
+
+    nodes = 20
 
     def __init__(self, *thresholds: float) -> None:
         self.thresholds = thresholds
@@ -54,12 +56,29 @@ class StabilityScoring(Scoring):
         return {"p_v": self.thresholds[0]}
 
     def adapt(self, changed: Problem, changes: dict[str, float]) -> Problem:
-        """A variant has one bound, and the reference point of `front_volume`'s own rule."""
+        """A variant's own bound comes before the paper's. Wider noise gets a finer quadrature."""
         p_v = changes.get("p_v", self.thresholds[0])
-        changed = replace(changed, scoring=type(self)(p_v), reference_point=None)
-        if self.has_moments(changed) and not true_landscape(changed).meets(p_v).any():
+        scoring = type(self)(*dict.fromkeys([p_v, *self.thresholds]))
+        if changes.get("noise_scale", 1) > 1:
+            scoring.nodes = 4 * self.nodes
+        changed = replace(changed, scoring=scoring)
+        if not self.has_moments(changed):
+            return changed
+        if scoring._quadrature_error(changed) > 0.02:
+            raise UsageError(
+                f"The noise of {changed.name} is too wide for its true front to be known."
+            )
+        if not true_landscape(changed).meets(p_v).any():
             raise UsageError(f"No design of {changed.name} keeps its spread within {p_v:g}.")
         return changed
+
+    def _quadrature_error(self, problem: Problem) -> float:
+        """The largest gap between a mean and its estimate from draws, over the range of the means."""
+        X = problem.from_unit(sobol(32, problem.dimension, 0))
+        sampled = problem.outcomes(X, problem.noise.sample(4096, seed=0)).mean(axis=1)
+        return float(
+            (np.abs(self.moments(problem, X).mean - sampled) / np.ptp(sampled, axis=0)).max()
+        )
 
     def has_moments(self, problem: Problem) -> bool:
         """Whether `moments` is right for the problem. If not, the problem has no measures."""
@@ -74,7 +93,7 @@ class StabilityScoring(Scoring):
 
     def moments(self, problem: Problem, X: Array) -> Landscape:
         """Eq. 6 by Gauss-Hermite quadrature."""
-        nodes, weights = hermegauss(_NODES)
+        nodes, weights = hermegauss(self.nodes)
         draws = lattice([nodes * sd for sd in deviations(problem)])
         weights = lattice([weights / weights.sum()] * problem.dimension).prod(axis=1)
         means, variances = [], []

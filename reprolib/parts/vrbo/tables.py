@@ -1,18 +1,21 @@
 """Tables 1 to 4: our repeats beside each published single run, and the verdict on each cell."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from reprolib import problems
 from reprolib.arrays import Array
 from reprolib.metrics import distances
-from reprolib.parts.vrbo.runs import Runs, select
+from reprolib.parts.vrbo.runs import Runs, entrants, select
 from reprolib.parts.vrbo.scoring import diagonal, front_volume, joint_volumes, moments, true_front
+from reprolib.problems.problem import Problem
 from reprolib.report import Book, verdicts
+from reprolib.report.tables import USERS
 from reprolib.trials.record import Trial
 from reprolib.trials.results import TrialSet
 
@@ -33,12 +36,14 @@ class Row:
 
     common: whether all runs share one reference point for hypervolumes, as Section 4.1.4 says.
         Otherwise each has its own, as in the authors' code: beyond the true and the returned front.
+    entrant: the name of a reader's method, whose runs these are. Nothing is published of it.
     """
 
     published: Any
     runs: Runs
     truth: Array
     common: bool = False
+    entrant: str = ""
 
     @property
     def is_vrbo(self) -> bool:
@@ -47,7 +52,9 @@ class Row:
     @property
     def method(self) -> str:
         name = f"RMO, α = {self.published.alpha:g}" if self.is_vrbo else "ENSGA-II"
-        return f"{name}, p_V = {self.published.p_v:g}"
+        if self.entrant:
+            name = USERS + self.entrant
+        return f"{name}, p_V = {self.runs.p_v:g}"
 
     @property
     def label(self) -> str:
@@ -80,39 +87,70 @@ class Row:
 def rows(published: pd.DataFrame, trials: Iterable[Trial]) -> list[Row]:
     """Each published row with its runs and its exact truth."""
     found = []
+    loosest = published.groupby("benchmark")["p_v"].max()
     for row in published.itertuples():
+        p_v = row.p_v
+        if p_v == loosest[row.benchmark]:
+            p_v = _asked_bound(trials, row.benchmark) or p_v
         settings = {
             name: getattr(row, name) for name in ("alpha", "exploration") if name in published
         }
-        runs = select(trials, row.benchmark, row.method, row.p_v, **settings)
+        runs = select(trials, row.benchmark, row.method, p_v, **settings)
+        # A question may have given all runs another exploration.
+        runs = runs or select(trials, row.benchmark, row.method, p_v, alpha=row.alpha)
         # Of Tables 1 and 2 the authors' notebooks saved no measure, so the text decides.
         common = runs.problem.dimension == 2
-        found.append(Row(row, runs, true_front(runs.problem, row.p_v).mean, common))
+        found.append(Row(row, runs, true_front(runs.problem, p_v).mean, common))
     return found
+
+
+def _asked_bound(trials: Iterable[Trial], benchmark: str) -> float | None:
+    """The bound that a question puts in place of a table's loosest one, if it does."""
+    runs = select(trials, benchmark, "vrbo", 0)
+    bounds = [problem.scoring.levels(problem) for problem in (runs.problem, _usual(benchmark))]
+    return bounds[0]["p_v"] if bounds[0] != bounds[1] else None
+
+
+def _usual(benchmark: str) -> Problem:
+    return problems.get(f"zhou2026/{benchmark}")
+
+
+def _entered(table: list[Row], trials: TrialSet) -> list[Row]:
+    """A row for each of a reader's methods, on each problem and under each bound of a table."""
+    cases = {(row.runs.problem, row.runs.p_v): row for row in table}
+    return [
+        replace(row, runs=runs, entrant=name)
+        for row in cases.values()
+        for name, runs in entrants(trials, row.runs).items()
+        if runs
+    ]
 
 
 def publish(book: Book, name: str, table: list[Row], trials: TrialSet, note: str = "") -> None:
     """Show and save a table. Its CSV also has GD and IGD undivided."""
     shown, numbers = {}, []
     columns = [column for column in _COLUMNS if hasattr(table[0].published, column)]
-    for row in table:
+    for row in [*table, *_entered(table, trials)]:
         found, case = row.measures(), (row.runs.problem.title, row.method.replace("p_V", "$p_V$"))
-        printed = {column: getattr(row.published, column) for column in columns}
+        is_published = not row.entrant and row.runs.p_v == row.published.p_v
+        printed = {column: getattr(row.published, column) for column in columns if is_published}
         ours = {column: summary(found[column]) for column in columns}
         theirs = {column: _number(value, 4) for column, value in printed.items()}
-        if not row.is_vrbo and len(row.runs):
+        if not (row.is_vrbo or row.entrant) and len(row.runs):
             # The paper counts the designs of ENSGA-II, and multiplies by the samples of each.
             each = int(row.runs.trials[0].settings["samples"])
             ours["cost"] = f"{summary(found['cost'] / each)} × {each}"
-            theirs["cost"] = f"{printed['cost'] / 2000:g} × 2000"
+            theirs["cost"] = f"{row.published.cost / 2000:g} × 2000"
         shown[*case, "ours"] = ours
-        if pd.isna(printed["gd_percent"]):
+        if is_published and pd.isna(printed["gd_percent"]):
             ours["hv_gt"] += f" (published: {theirs['hv_gt']})"
-        else:
+        elif is_published:
             shown[*case, "published"] = theirs
         for column, values in found.items():
             levels = values.quantile([0.5, 0.1, 0.9])
-            numbers.append((row.label, column, printed.get(column), len(values), *levels))
+            numbers.append(
+                (row.label.replace(USERS, ""), column, printed.get(column), len(values), *levels)
+            )
     text = pd.DataFrame(shown).rename(index=_COLUMNS).T.rename_axis(["Problem", "Method", "Source"])
     text = text.droplevel(
         [name for name in text.index.names[::2] if len(text.index.unique(name)) == 1]
