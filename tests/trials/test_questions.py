@@ -16,8 +16,10 @@ from reprolib import UsageError, methods, noise, paths, problems, risk, run_tria
 from reprolib.cli import main
 from reprolib.methods import Method
 from reprolib.report.answer import Answer, ask
+from reprolib.report.ranks import label
+from reprolib.trials import shorter
 from reprolib.trials.pool import recheck_entrants
-from reprolib.trials.question import Question, comparisons, rewound
+from reprolib.trials.question import Question, comparisons
 from reprolib.trials.store import Store
 
 SHIPPED = Store(paths.TRIALS)
@@ -42,9 +44,11 @@ def own_output_folder(tmp_path, monkeypatch):
 def test_every_comparison_is_of_an_artefact_and_of_stored_trials():
     for name in comparisons():
         question = Question(name)
-        assert name.partition("/")[2] in question.paper.artefacts
-        assert len(question.lines) == len(question.comparison.cells) > 1
-        assert all((paths.TRIALS / specs[-1].path).exists() for specs in question.lines.values())
+        assert question.artefact.name in question.paper.artefacts
+        assert len({(c.benchmark, label(question, c)) for c in question.comparison.cells}) == len(
+            question.comparison.cells
+        )
+        assert all((paths.TRIALS / question.specs_of(c)[-1].path).exists() for c in question.cells)
 
 
 def test_a_smaller_budget_runs_nothing_and_gives_the_papers_curve(tmp_path):
@@ -53,31 +57,39 @@ def test_a_smaller_budget_runs_nothing_and_gives_the_papers_curve(tmp_path):
     assert not (tmp_path / "trials").exists()
     found = pd.read_csv(tmp_path / "figures/daulton2022/fig06@budget=40.csv")
     shipped = pd.read_csv(paths.FIGURES / "daulton2022/fig06.csv").query("spent <= 40")
-    both = found.merge(shipped, on=["method", "spent"])
-    assert len(both) == len(found) == len(shipped)
-    np.testing.assert_allclose(np.log10(both["value"]), both["log10_mean_regret"], atol=1e-5)
+    pd.testing.assert_frame_equal(found, shipped.reset_index(drop=True), atol=1e-5)
     assert "budget = 40" in (tmp_path / "figures/daulton2022/fig06@budget=40.ranks.md").read_text()
 
 
 @pytest.mark.parametrize(("artefact", "budget"), [("zhou2026/fig09", 6), ("duro2019/fig04", 12)])
 def test_a_rewound_record_is_the_shorter_run(artefact, budget):
-    spec = next(iter(Question(artefact).lines.values()))[0]
+    spec = Question(artefact).specs[0]
     settings = spec.settings.changes()
     longer, short = (
         run_trial(spec.problem, spec.method, budget=n, **settings) for n in (budget + 4, budget)
     )
-    again = rewound(longer, short.evaluations).traces["default"]
-    np.testing.assert_array_equal(again.designs[-1], short.traces["default"].designs[-1])
+    again = shorter.at(longer, budget, rewinds=True)
+    for rule, trace in short.traces.items():
+        np.testing.assert_array_equal(again.traces[rule].designs[-1], trace.designs[-1])
+    np.testing.assert_array_equal(again.X, short.X)
 
 
 def test_ranks_tell_a_real_swap_from_chance():
-    answer = Answer(Question("qing2023/fig08", budget=20, benchmark="mdtp2"), SHIPPED)
-    assert answer.ranks()[["rank", "paper's rank", "change"]].to_numpy().tolist() == [
+    given = {"budget": 20, "benchmark": "mdtp2"}
+    ranks = Answer(Question("qing2023/fig08", given), SHIPPED).ranks
+    assert ranks[["rank", "stored rank", "change"]].to_numpy().tolist() == [
         [1, 2, "beyond chance"],
         [2, 1, "beyond chance"],
     ]
-    few = Answer(Question("qing2023/fig08", budget=20, seeds=2, benchmark="mdtp2"), SHIPPED)
-    assert "beyond chance" not in set(few.ranks()["change"])
+    few = Answer(Question("qing2023/fig08", given | {"seeds": 3}), SHIPPED).ranks
+    assert "beyond chance" not in set(few["change"])
+    assert set(few["within chance of"]) == {"too few seeds"}
+
+
+def test_the_published_rank_is_that_of_the_printed_table():
+    ranks = Answer(Question("zhou2026/table1"), SHIPPED).ranks.droplevel("problem")
+    printed = {"VRBO (RMO), α = 0.4": 1, "ENSGA-II": 2, "VRBO (RMO), α = 0.0": 3}
+    assert ranks["published rank"].dropna().to_dict() == printed
 
 
 @pytest.mark.parametrize("name", [n for n in problems.names() if n.split("/")[0] == "qing2023"])
@@ -118,6 +130,7 @@ def test_variants_of_vrbo_and_r_demo_have_their_own_fronts():
     variant = problems.get("goulart2017/beta1").variant(noise_scale=0.1)
     nominal = variant.scoring.landscape.efficient_set(401)
     assert variant.scoring.robust_distance(nominal) < 1e-3
+    assert reprolib.score(variant, nominal)["igd"] < 1e-2
 
 
 def test_a_users_problem_has_variants_too():
@@ -139,17 +152,17 @@ def test_an_entrant_gets_the_papers_start_and_runs_again_after_an_edit(artefact,
     store = Store.for_profile("stored", tmp_path)
 
     def question():
-        return Question(artefact, seeds=1, entrants=[f"{file}:Mine"])
+        return Question(artefact, {"seeds": 1}, [f"{file}:Mine"])
 
     lacking = question().lacking(store)
     assert {spec.method for spec in lacking} == {"Mine"}
     trials = [store.run(spec) for spec in lacking]
-    rival = store.load(next(iter(question().lines.values()))[0])
+    rival = store.load(question().specs[0])
     assert trials[0].budget == rival.budget
     start = methods.create(rival.method, problems.get(rival.problem), **rival.settings).ask()
     np.testing.assert_array_equal(trials[0].X[: len(start)], start)
     assert question().lacking(store) == []
-    assert "new" in set(Answer(question(), store).ranks()["change"])
+    assert "new" in set(Answer(question(), store).ranks["change"])
     file.write_text(MINE.replace("SHIFT = 0.0", "SHIFT = 1e-12"))
     assert len(question().lacking(store)) == len(lacking)
 
@@ -171,7 +184,9 @@ def test_an_entrant_runs_again_after_an_edit_of_a_file_that_it_imports(line, hel
     store = Store.for_profile("stored", tmp_path)
 
     def lacking():
-        return Question("daulton2022/fig06", 2, 1, entrants=[f"{file}:Mine"]).lacking(store)
+        return Question("daulton2022/fig06", {"budget": 2, "seeds": 1}, [f"{file}:Mine"]).lacking(
+            store
+        )
 
     for place in (0.5, 0.25):
         (tmp_path / helper).write_text(f"PLACE = {place}")
@@ -186,7 +201,7 @@ def test_an_entrant_runs_again_after_a_change_of_a_file_that_it_reads(tmp_path):
     store = Store.for_profile("stored", tmp_path)
     for place, to_run in [(0.5, 2), (0.5, 0), (0.25, 2)]:
         (tmp_path / "place.txt").write_text(str(place))
-        question = Question("daulton2022/fig06", 2, 2, entrants=[f"{file}:Mine"])
+        question = Question("daulton2022/fig06", {"budget": 2, "seeds": 2}, [f"{file}:Mine"])
         recheck_entrants(question.specs, store)
         assert [store.run(spec).X[-1] for spec in question.lacking(store)] == [place] * to_run
 
@@ -196,7 +211,9 @@ def test_an_entrant_brings_its_modules_to_a_machine_that_lacks_them(tmp_path):
     (folder / "nearby_values.py").write_text("PLACE = 0.25")
     text = MINE.replace("X + SHIFT", "nearby_values.PLACE + 0 * X")
     (folder / "mine.py").write_text(f"import nearby_values\n{text}")
-    spec = Question("daulton2022/fig06", 2, 1, entrants=[f"{folder / 'mine.py'}:Mine"]).specs[-1]
+    spec = Question(
+        "daulton2022/fig06", {"budget": 2, "seeds": 1}, [f"{folder / 'mine.py'}:Mine"]
+    ).specs[-1]
     shutil.rmtree(folder)
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).run().X[-1, 0])"
     assert (
@@ -245,7 +262,7 @@ def test_a_faulty_entrant_is_told_its_line_or_value(old, new, message, tmp_path)
     (file := tmp_path / "mine.py").write_text(MINE.replace(old, new))
     store = Store.for_profile("stored", tmp_path)
     with pytest.raises(UsageError, match=message):
-        store.run(Question("daulton2022/fig06", seeds=1, entrants=[f"{file}:Mine"]).lacking(store)[0])
+        store.run(Question("daulton2022/fig06", {"seeds": 1}, [f"{file}:Mine"]).lacking(store)[0])
 
 
 @pytest.mark.parametrize(
@@ -257,6 +274,14 @@ def test_a_faulty_entrant_is_told_its_line_or_value(old, new, message, tmp_path)
         ("daulton2022/fig03 -p alpha 7", "at most 1"),
         ("qing2023/fig07 -p budget 5 -p alpha 0.5", "noise_scale"),
         ("zhou2026/fig09 -p p_v 1e-30", "No design"),
+        ("zhou2026/fig07 -p budget 200000", "to 1,600"),
+        ("zhou2026/fig07 -p noise_scale 20", "too wide"),
+        ("duro2019/fig04 -p noise_scale 4", "at most 3"),
+        ("goulart2017/fig05 -p noise_scale 20", "no robust front"),
+        ("daulton2022/table3 -p budget 1", "from 2"),
+        ("daulton2022/fig12 -p budget 5 -p n_xi 8", "n_xi"),
+        ("zhou2026/fig07 -p kernel matrn", "matern"),
+        ("daulton2022/fig03 -p budget []", "from 1 to 20 values"),
         ("daulton2022/fig03 --with mine.py", "mine.py:Mine"),
         ("daulton2022/fig03 --with absent.py:Mine", "absent.py"),
     ],
@@ -276,7 +301,7 @@ def test_the_curves_end_at_the_final_scores():
 
 def test_a_long_run_of_an_entrant_keeps_a_small_record(tmp_path):
     (file := tmp_path / "mine.py").write_text(MINE)
-    question = Question("goulart2017/fig05", 20_000, 1, entrants=[f"{file}:Mine"])
+    question = Question("goulart2017/fig05", {"budget": 20_000, "seeds": 1}, [f"{file}:Mine"])
     store = Store.for_profile("stored", tmp_path)
     trace = store.run(question.lacking(store)[0]).traces["default"]
     assert trace.evaluations[-1] == 20_100
