@@ -3,7 +3,7 @@
 import platform
 import time
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
@@ -226,7 +226,11 @@ def _resume(
     if saved.code not in ("", fresh.code):
         raise StaleCheckpointError(f"{path} was made by another version of the code. {advice}")
     if saved.definition not in ("", fresh.definition):
-        raise StaleCheckpointError(f"{path} is for another definition of the problem. {advice}")
+        if saved.complete or not _has_other_function(saved, problem):
+            raise StaleCheckpointError(f"{path} is for another definition of the problem. {advice}")
+        # A copy counts as a user's problem, so its start is evaluated again.
+        problem = replace(problem)
+        saved.definition = fresh.definition
     is_users = problem is not problems.namesake(problem)
     if is_users and search.observes_noise and not search._keeps_all:
         # It holds only means of noisy outcomes, against which a function cannot be checked.
@@ -238,6 +242,17 @@ def _resume(
     search.state, search.events = saved.state, saved.events
     search.evaluations = saved.evaluations
     return saved
+
+
+def _has_other_function(saved: Trial, problem: Problem) -> bool:
+    """Whether a record's problem is this one, but for a user's function in place of a built-in one.
+
+    Or the other way round. A function that crashed and was mended must not cost the trial so far.
+    """
+    if (built_in := problems.namesake(problem)) is None:
+        return False
+    functions = [built_in.function, partial(built_in.function)]
+    return saved.definition in [definition(replace(problem, function=f)) for f in functions]
 
 
 def _proposes_alike(search: Method, saved: Trial) -> bool:
