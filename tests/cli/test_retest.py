@@ -51,13 +51,14 @@ def test_a_spoilt_method_loses_its_headline_and_a_quick_look_refutes_nothing(
     store = Store(tmp_path / "retest" / str(first_seed("spoilt")) / "trials")
     (test,) = retest.plan([CLAIM], Retest("spoilt", [], str(store.directory)))
     code = {spec.method: code_digest(problems.get(spec.problem), spec.kind) for spec in test.specs}
+    shipped = Store(paths.TRIALS)
+    stored = {spec: shipped.load(replace(spec, seed=spec.seed % 1000)) for spec in test.specs}
     # Spoilt, ParEGO never leaves its initial design. To save time, its rival's runs are stored ones.
     monkeypatch.setattr(sparego.METHODS["parego"], "propose", lambda self, *_: self.X[:0])
     for spec in test.specs:
         trial = run_trial(spec.problem, "parego", seed=spec.seed, budget=spec.budget)
         if spec.method == "sparego":
-            stored = replace(spec, seed=spec.seed % 1000)
-            trial = replace(Store(paths.TRIALS).load(stored), seed=spec.seed)
+            trial = replace(stored[spec], seed=spec.seed)
         store.save(spec, replace(trial, code=code[spec.method]))
     monkeypatch.undo()
     (row,) = run(capsys, *words)

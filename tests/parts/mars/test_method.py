@@ -282,7 +282,7 @@ def test_the_upper_bound_after_six_steps_and_ten_observations(settings, width, m
     method, built = methods.create("mars-ucb", get("toy"), **settings), []
     X = np.linspace(0, 0.7, 10)[:, None]
     method.tell(X, get("toy").evaluate(X))
-    monkeypatch.setattr(method, "_search", lambda acquisition, _: built.append(acquisition) or [0])
+    monkeypatch.setattr(method, "search", lambda acquisition, _: built.append(acquisition) or [0])
     method.ask()
     assert [path.width for path in built[0].paths] == pytest.approx([width] * 2, rel=1e-3)
     scaled = method.Y if settings else (method.Y - method.Y.mean(0)) / method.Y.std(0, ddof=1)
