@@ -31,11 +31,10 @@ def run(options: Namespace) -> int:
     is_plain = _is_plain(options)
     asked = resolve(options.targets, options.parameters, adopt=options.update_notebooks)
     asked = [replace(job.changed({"profile": options.profile}), fresh=options.fresh) for job in asked]
-    left_out = {}
-    if not options.scheduler:
-        left_out = {job.name: lacks(job.cells) for job in asked if job.needs_new_trials}
+    live = [job for job in asked if options.profile != "stored" or job.needs_new_trials]
+    left_out = {} if options.scheduler else {job.name: lacks(job.cells) for job in live}
     jobs = [job for job in asked if not left_out.get(job.name)]
-    specs = _specs([job for job in jobs if job.needs_new_trials], options.profile)
+    specs = _specs([job for job in live if not left_out.get(job.name)], options.profile)
     out = output_directory(options, [path for job in jobs for path in notebooks.outputs(job)])
 
     failures = _run_trials(specs, out, options) if specs else []
