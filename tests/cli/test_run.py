@@ -223,7 +223,8 @@ def test_a_failure_is_named_and_stops_no_other_notebook(project):
     assert "2 of 3 notebook runs finished" in result.stdout
     assert "100%" in result.stderr
     for name in ("one", "two"):
-        executed = (project.root / f"build/notebooks/tiny/sweep.{name}.ipynb").read_text()
+        file = f"build/notebooks/tiny/sweep.{name}@flag=False,sizes=[0,1].ipynb"
+        executed = (project.root / file).read_text()
         assert f"{name} False [0, 1] {sys.executable}" in executed
 
 
