@@ -35,7 +35,7 @@ test: $(READY)
 	rm -rf build/test
 	$(PYTEST) --dist loadscope --nbval --nbval-current-env notebooks
 	$(PYTEST) -m tensorflow
-	$(PYTEST) -m "not tensorflow and not exhaustive"
+	$(PYTEST) --dist worksteal -m "not tensorflow and not exhaustive"
 
 # Runs each cell of every notebook again. `make test` does that for the methods' notebooks.
 test-exhaustive: $(READY)
