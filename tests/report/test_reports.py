@@ -154,7 +154,7 @@ def test_each_headline_has_an_artefact_and_each_declared_one_has_its_claim(paper
         ([{"verdict": "partly"}], "fragile"),
         (
             [{"verdict": "partly", "void": True}],
-            "not yet retested (before a change to the test: partly)",
+            "not yet retested (earlier test: partly)",
         ),
     ],
 )
