@@ -166,5 +166,5 @@ def confirmation_text(claim: Mapping[str, Any]) -> str:
             if "together" in found:
                 text += f", {found['together']['verdict']} on both sets together"
     if voided:
-        text += f" (before a change to the test: {', '.join(voided)})"
+        text += f" (earlier test: {', '.join(voided)})"
     return text
