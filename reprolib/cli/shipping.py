@@ -59,7 +59,7 @@ def restore_missing(job: Job, execution: Execution, out: Path) -> None:
 
 def ship(job: Job, execution: Execution, out: Path) -> None:
     """Make a job's figures, tables and claims the shipped ones, and store its notebook's outputs."""
-    if json.loads(job.path.read_text(encoding="utf-8")) != source(job.path):
+    if _written(json.loads(job.path.read_text(encoding="utf-8"))) != _written(source(job.path)):
         raise UsageError(f"{job.path} was edited during the run, and is left as it is.")
     made = [file for file in job.files() if "figures" / file in execution.files]
     paths.write_together({paths.FIGURES / f: (out / "figures" / f).read_bytes() for f in made})
@@ -69,6 +69,11 @@ def ship(job: Job, execution: Execution, out: Path) -> None:
     if not job.changes:
         paths.write_atomically(job.path, _tidied(out / job.executed()))
         originals.record([job.path])
+
+
+def _written(notebook: dict[str, Any]) -> list[tuple[str, list[str]]]:
+    """Each cell's text and tags. Another job of a sweep may have stored its outputs meanwhile."""
+    return [("".join(cell["source"]), cell["metadata"].get("tags", [])) for cell in notebook["cells"]]
 
 
 def _tidied(executed: Path) -> bytes:
