@@ -1,5 +1,6 @@
 """The answer to a reader's question: the paper's own figure or table, and the methods' ranks."""
 
+import io
 import json
 import pickle
 import tempfile
@@ -223,11 +224,16 @@ def _as_far_as(path: Path, tag: str) -> dict[str, Any]:
 
 def _show(path: Path) -> None:
     from IPython import get_ipython
-    from IPython.display import Image, Markdown, display
+    from IPython.display import Markdown, display
+    from PIL import Image
 
     if get_ipython() is None:
         print(path)
     elif path.suffix == ".png":
-        display(Image(path.read_bytes(), width=620))
+        # A smaller copy keeps the notebook's file small.
+        with Image.open(path) as picture:
+            picture.thumbnail((720, 1440))
+            picture.convert("RGB").quantize().save(small := io.BytesIO(), "png")
+        display({"image/png": small.getvalue(), "text/plain": path.name}, raw=True)
     else:
         display(Markdown(path.read_text(encoding="utf-8")))
