@@ -277,7 +277,7 @@ def test_a_faulty_entrant_is_told_its_line_or_value(old, new, message, tmp_path)
         ("zhou2026/fig07 -p budget 200000", "to 1,600"),
         ("zhou2026/fig07 -p noise_scale 20", "too wide"),
         ("duro2019/fig04 -p noise_scale 4", "at most 3"),
-        ("goulart2017/fig05 -p noise_scale 20", "no robust front"),
+        ("goulart2017/fig05 -p eta 0.001", "no robust front"),
         ("daulton2022/table3 -p budget 1", "from 2"),
         ("daulton2022/fig12 -p budget 5 -p n_xi 8", "n_xi"),
         ("zhou2026/fig07 -p kernel matrn", "matern"),
