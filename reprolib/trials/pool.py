@@ -136,7 +136,8 @@ def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:
     for cell in {replace(spec, seed=0) for spec in specs}:
         folder = shipped.directory / cell.problem.partition(VARIANT)[0] / cell.path.parent.name
         pattern = f"{cell.setting or 'default'}_budget*.npz"
-        records = sorted(folder.glob(pattern)) or sorted(folder.glob("*.npz"))
+        records = sorted(folder.glob(pattern)) or sorted(folder.glob("default_*.npz"))
+        records = records or sorted(folder.glob("*.npz"))
         # The first seeds may have run on another processor than the last.
         sample = records[:: max(len(records) // 4, 1)]
         if trials := [trial for trial in map(shipped.read, sample) if trial is not None]:
