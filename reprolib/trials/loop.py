@@ -2,6 +2,7 @@
 
 import platform
 import time
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
@@ -251,7 +252,7 @@ def _has_other_function(saved: Trial, problem: Problem) -> bool:
     """
     if (built_in := problems.namesake(problem)) is None:
         return False
-    functions = [built_in.function, partial(built_in.function)]
+    functions: list[Callable[[Array], Array]] = [built_in.function, partial(built_in.function)]
     return saved.definition in [definition(replace(problem, function=f)) for f in functions]
 
 
