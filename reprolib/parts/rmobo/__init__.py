@@ -21,6 +21,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
             "lower_median",
             "readings",
             "recommended",
+            "refined_scores",
         ],
         "scoring": ["bayes_risk", "overlap", "pareto_set", "robust_front"],
     },

@@ -11,6 +11,7 @@ from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.methods.method import Method, Settings
 from reprolib.metrics import distances, is_nondominated
+from reprolib.parts.rmobo import later_code
 from reprolib.parts.rmobo.perturbations import (
     Discrete,
     Normal,
@@ -47,6 +48,7 @@ class _GpMethod(Method):
     """What the methods share: a uniform initial design, and one fit for each amount of data."""
 
     framework = "tensorflow"
+    revision = 2
     _robust: ClassVar[bool] = True
     _model: "RobustGP | None" = None
 
@@ -62,17 +64,30 @@ class _GpMethod(Method):
             data, noise = (self.problem, self.X, self.Y), self.settings.noise_variance
             known, previous = int(self.state.get("fitted", 0)), self.state.get("hyperparameters")
             if previous is not None and known == len(self.X):
-                fitted = surrogate(*data, previous, noise)
+                fitted = surrogate(*data, previous, noise, self._as_coded)
             else:
                 due = int(math.log(known or 1, _RESTART_GROWTH)) < int(
                     math.log(len(self.X), _RESTART_GROWTH)
                 )
                 fitted = fit(
-                    *data, previous=previous, restart=due, noise_variance=noise, note=self._note
+                    *data,
+                    previous=previous,
+                    restart=due,
+                    noise_variance=noise,
+                    as_coded=self._as_coded,
+                    note=self._note,
                 )
             self.state |= {"hyperparameters": fitted.estimates, "fitted": np.array(len(self.X))}
             self._model = RobustGP(fitted, self._noise, self._note)
         return self._model
+
+    @property
+    def _as_coded(self) -> bool:
+        return not self.settings.refined and later_code.covers(self.problem)
+
+    def _predicted_best(self, X: Array) -> Array:
+        """Those of some designs whose posterior mean is not dominated."""
+        return X[is_nondominated(self.model.mean(self.problem.to_unit(X)))]
 
     def _check(self) -> None:
         problem, settings = self.problem, self.settings
@@ -114,6 +129,8 @@ class Mobo(_GpMethod):
         return self._within_bounds(self.X)
 
     def recommend(self, *, final: bool = True) -> dict[str, Array]:
+        if self._as_coded:
+            return {DEFAULT_RULE: self._predicted_best(self.candidates)}
         inside = (np.clip(self.X, *self.problem.bounds) == self.X).all(axis=1)
         return {DEFAULT_RULE: self.X[inside][is_nondominated(self.gains[inside])]}
 
@@ -160,9 +177,7 @@ class Rmobo(Mobo):
         return self._within_bounds(np.vstack([self.X, self.state.get("targets", self.X)]))
 
     def recommend(self, *, final: bool = True) -> dict[str, Array]:
-        candidates = self.candidates
-        risks = self.model.mean(self.problem.to_unit(candidates))
-        return {DEFAULT_RULE: candidates[is_nondominated(risks)]}
+        return {DEFAULT_RULE: self._predicted_best(self.candidates)}
 
     @cached_property
     def _moved(self) -> dict[bytes, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from reprolib import problems
+from reprolib import paths, problems
 from reprolib.arrays import Array
 from reprolib.metrics import distances, is_nondominated
 from reprolib.parts.rmobo.perturbations import input_noise
@@ -21,6 +21,8 @@ from reprolib.trials.record import Trial
 BENCHMARKS = {problem.name.split("/")[1]: problem for problem in PROBLEMS}
 """The paper's five problems, by their short names."""
 
+REFINED_SCORES = paths.REFERENCE / "qing2023" / "refined_scores.csv"
+
 
 def inferred_risk(trial: Trial, X: Array) -> Array:
     """The mean of J (Eq. 5) at designs (p, d) under a benchmark trial's last model, (p, M).
@@ -29,6 +31,8 @@ def inferred_risk(trial: Trial, X: Array) -> Array:
     """
     problem = problems.get(trial.problem)
     data, points = problem.to_unit(trial.X), problem.to_unit(X)
+    # A record that predates the setting was made with what it now selects.
+    centred = trial.settings.get("refined", True)
     means = []
     for y, logs in zip(trial.Y.T, trial.state["hyperparameters"][:, 0], strict=True):
         K, cross = np.ones((len(data), len(data))), np.ones((len(points), len(data)))
@@ -38,7 +42,8 @@ def inferred_risk(trial: Trial, X: Array) -> Array:
             gaps = (points[:, j, None] - data[:, j])[..., None] + nodes
             cross *= np.exp(rate * gaps**2) @ weights
         K += trial.settings["noise_variance"] / np.exp(logs[-1]) * np.eye(len(K))
-        means.append(y.mean() + cross @ np.linalg.solve(K, y - y.mean()))
+        prior = y.mean() if centred else 0.0
+        means.append(prior + cross @ np.linalg.solve(K, y - prior))
     return np.column_stack(means)
 
 
@@ -53,7 +58,8 @@ def recommended(trial: Trial, rule: str = DEFAULT_RULE, *, tolerance: float = 0.
 
     tolerance: settles near-ties as VRBO's final sort does. A design also goes if its lead over
         another is under about this share of its loss in the other objective, in units of the front's
-        range. The sort uses what the method knew: its model or, for MOBO, its observations.
+        range. The sort uses what the method knew: its model or, for MOBO, the observations that its
+        model passes through.
     """
     X, problem = trial.traces[rule].designs[-1], problems.get(trial.problem)
     if not tolerance:
@@ -101,6 +107,14 @@ def readings(trials: Iterable[Trial], tolerance: float = 0.01) -> dict[str, pd.D
         "near-ties settled, and MOBO where it found the nominal set": settled[found],
     }
     return {name: part[columns] for name, part in tables.items()}
+
+
+def refined_scores() -> pd.DataFrame:
+    """The scores of Figure 7's trials with `refined=True`: our own reference points and GP.
+
+    The columns are benchmark, method, seed, the final avd, and its geometric mean, over_the_run.
+    """
+    return pd.read_csv(REFINED_SCORES)
 
 
 def lower_median(first: ArrayLike, second: ArrayLike, names: tuple[str, str]) -> verdicts.Verdict:

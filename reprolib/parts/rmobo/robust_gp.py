@@ -104,7 +104,7 @@ class RobustGP:
         return offset + scale * mean.T, scale[:, None, None] ** 2 * covariance
 
     def mean(self, U: Array) -> Array:
-        """The posterior mean of the standardised gains at points (p, d) of the unit cube, (p, M)."""
+        """The posterior mean of the surrogate's gains at points (p, d) of the unit cube, (p, M)."""
         return self._mean(U)[0].T
 
     def kernel(self, within: Array | None = None) -> Kernel:

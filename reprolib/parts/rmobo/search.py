@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, minimize
 from reprolib.arrays import Array
 from reprolib.metrics import is_nondominated
 from reprolib.numerics.sampling import sobol_normal
-from reprolib.parts.rmobo import acquisition
+from reprolib.parts.rmobo import acquisition, later_code
 from reprolib.parts.rmobo.backend import bind
 from reprolib.parts.rmobo.kernels import Analytic
 from reprolib.parts.rmobo.perturbations import exact
@@ -23,15 +23,18 @@ _FIRST_STEP = 0.02
 
 
 def reference_point(model: RobustGP, risks: Array) -> Array:
-    """The point at which the first stage cuts off the hypervolume, for standardised `risks` (k, M).
+    """The point at which the first stage cuts off the hypervolume, for `risks` (k, M) as gains.
 
-    It is the problem's own, once one of them exceeds that.
+    It is the problem's own or the later code's, once one of them exceeds that.
 
     Otherwise a tenth of their range below the worst of them, so that the front can grow at its ends.
     """
     surrogate = model.surrogate
-    if surrogate.problem.reference_point is not None:
-        given = (surrogate.problem.reference_point - surrogate.offset) / surrogate.scale
+    fixed = surrogate.problem.reference_point
+    if fixed is None and surrogate.as_coded:
+        fixed = later_code.reference_point(surrogate.problem)
+    if fixed is not None:
+        given = (fixed - surrogate.offset) / surrogate.scale
         if (risks > given).all(axis=1).any():
             return given
     return risks.min(axis=0) - 0.1 * np.maximum(np.ptp(risks, axis=0), 1)

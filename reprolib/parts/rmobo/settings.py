@@ -12,6 +12,7 @@ _LARGEST_BATCH = 8
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings(Settings):
     noise_variance: float = 1e-6
+    refined: bool = False
 
     def __post_init__(self) -> None:
         numbers = [name for name, value in vars(self).items() if type(value) in (int, float)]

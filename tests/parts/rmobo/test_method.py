@@ -9,10 +9,14 @@ from scipy import stats
 import reprolib
 from reprolib import Problem, methods, problems
 from reprolib.errors import UsageError
+from reprolib.metrics import is_nondominated
 from reprolib.noise import InputNoise, OutputNoise, normal, uniform
+from reprolib.parts.rmobo import RobustModel, refined_scores
+from reprolib.parts.rmobo.experiments import ITERATIONS
 from reprolib.parts.rmobo.method import METHODS, triggers
 from reprolib.parts.rmobo.perturbations import reach
 from reprolib.trials import loop
+from tools.refined_rmobo import scores
 
 tensorflow = pytest.mark.tensorflow
 
@@ -170,6 +174,65 @@ def test_degenerate_data_are_interpolated(X):
         RobustGP(method.model.surrogate, exact(2)).predict(X)[0], method.Y, atol=0.01
     )
     assert method.events == []
+
+
+@tensorflow
+@pytest.mark.parametrize("name", ITERATIONS)
+def test_a_benchmarks_gp_is_gpflows_with_the_later_codes_prior(name):
+    import tensorflow_probability as tfp
+
+    from reprolib.parts.rmobo.backend import gpflow
+
+    problem = problems.get(f"qing2023/{name}")
+    method = told("mobo-ehvi", problem, scattered(problem, 30))
+    points = scattered(problem, 40)[30:]
+    for m, ours in enumerate(method.model.predict(points)[0].T):
+        fitted = method.model.surrogate.to_gpflow(m).kernel
+        fitted.lengthscales.prior = tfp.distributions.LogNormal(np.float64(0), np.float64(0.5))
+        likelihood = gpflow.likelihoods.Gaussian(1e-6, variance_lower_bound=1e-7)
+        model = gpflow.models.GPR((method.X, method.Y[:, [m]]), fitted, likelihood=likelihood)
+        gpflow.set_trainable(likelihood, False)
+        np.testing.assert_allclose(ours, model.predict_f(points)[0][:, 0], atol=1e-5 * np.ptp(ours))
+        loss = model.training_loss().numpy()
+        optimiser = gpflow.optimizers.Scipy()
+        best = optimiser.minimize(model.training_loss, model.trainable_variables, compile=False)
+        assert loss - best.fun < 0.1
+
+
+@tensorflow
+def test_only_a_benchmark_has_the_later_codes_reference_point():
+    def reference(problem, **settings):
+        method = told("rmobo-ehvi", problem, scattered(problem), **settings)
+        return RobustModel(method.model).reference_point(method.X)
+
+    np.testing.assert_allclose(reference(SINES), [1, 16])
+    # Branin's least value is 0.397887, and the later code's reference point has 200 on that scale.
+    least = BRANIN.evaluate(np.array([[(np.pi + 5) / 15, 2.275 / 15]]))[0, 0]
+    np.testing.assert_allclose(reference(BRANIN), [least + (200 - 0.397887) / 51.95, 1], 1e-6)
+    ours = reference(SINES, refined=True)
+    assert not np.allclose(ours, [1, 16])
+    np.testing.assert_array_equal(reference(replace(SINES, name="mine")), ours)
+
+
+@tensorflow
+def test_mobo_sorts_a_benchmarks_designs_by_the_posterior_mean():
+    problem = problems.get("qing2023/mdtp2")
+    edge = np.column_stack([np.zeros(9), np.linspace(-0.2, 0.2, 9)])
+    X = np.vstack([scattered(problem), edge])
+    method = told("mobo-ehvi", problem, X)
+    expected = X[is_nondominated(-method.model.predict(X)[0])]
+    assert sorted(method.recommend()["default"].tolist()) == sorted(expected.tolist())
+    # The observations on the edge tie exactly in the first objective, and their means do not.
+    observed = told("mobo-ehvi", problem, X, refined=True).recommend()["default"]
+    assert (observed[:, 0] == 0).sum() == 1 < (expected[:, 0] == 0).sum()
+
+
+@tensorflow
+def test_the_stored_scores_of_our_own_choices_follow_from_their_seeds():
+    trial = reprolib.run_trial(SINES, "rmobo-qehvi", seed=1, budget=60, refined=True)
+    both = scores([trial]).merge(refined_scores(), on=["benchmark", "method", "seed"])
+    # Another processor rounds differently, which moves the late steps.
+    assert both["over_the_run_x"].item() == pytest.approx(both["over_the_run_y"].item(), rel=0.05)
 
 
 @tensorflow
