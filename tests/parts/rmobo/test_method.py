@@ -244,7 +244,9 @@ def test_units_do_not_matter(size):
         bounds=size * (BRANIN.bounds + 2),
         noise=uniform([0.2 * size] * 2),
     )
-    expected, found = (told("rmobo-ehvi", p, scattered(p)).ask() for p in (BRANIN, rescaled))
+    expected, found = (
+        told("rmobo-ehvi", p, scattered(p)).ask() for p in (replace(BRANIN, name="mine"), rescaled)
+    )
     np.testing.assert_allclose(rescaled.to_unit(found), expected, atol=1e-4)
 
 
