@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from benchmarks.measurement import Measurement
 from reprolib import optimise
 from reprolib.arrays import Array
 from reprolib.metrics import hypervolume, pareto_front
 from reprolib.numerics.sampling import sobol, sobol_normal
 from reprolib.risk import mvar
-from reprolib.trials.timing import Measurement
 
 ALPHA, INPUT_SD, ERROR_SHARE = 0.9, 0.03, 0.1
 SEEDS = {15: 8, 40: 4, 100: 2}

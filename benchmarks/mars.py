@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import psutil
 
+from benchmarks.measurement import Measurement, processor_seconds
 from reprolib import methods, papers, paths, problems, risk
 from reprolib.errors import UsageError
 from reprolib.parts.mars import restarts
@@ -23,7 +24,6 @@ from reprolib.trials.grid import distinct_specs
 from reprolib.trials.loop import observe
 from reprolib.trials.record import Trial
 from reprolib.trials.store import Store
-from reprolib.trials.timing import Measurement, processor_seconds
 
 # A stock step can take many minutes.
 _PATIENCE = 60.0
@@ -88,7 +88,7 @@ def _search() -> Iterator[Measurement]:
 
 
 def _memory() -> Iterator[Measurement]:
-    """A worker's resident memory over 40 steps, on the costliest cells and the paper's OOM cells."""
+    """A worker's resident memory over 40 steps, on the costliest arms and the paper's OOM arms."""
     cases: list[tuple[str, str, dict[str, Any]]] = [
         ("gmm4-a80", "mvar-nehvi-rff", {}),
         ("penicillin", "mvar-nehvi-rff", {}),
@@ -113,7 +113,7 @@ def _grid() -> Iterator[Measurement]:
 
     The odd seeds are left for a test to check this with.
     """
-    specs = distinct_specs(papers.find("daulton2022").cells(), "paper")
+    specs = distinct_specs(papers.find("daulton2022").arms(), "paper")
     modelled = [spec for spec in specs if getattr(spec.settings, "starts", "") == "raw"]
     trials = [Trial.load(paths.TRIALS / spec.path) for spec in modelled if spec.seed % 2 == 0]
     step = sum(t.step_seconds.sum() for t in trials) / sum(t.budget for t in trials)

@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks.calibration import ALPHA, ERROR_SHARE, INPUT_SD
+from benchmarks.measurement import Measurement
 from reprolib import optimise
 from reprolib.arrays import Array
 from reprolib.numerics.sampling import sobol, sobol_normal
-from reprolib.trials.timing import Measurement
 
 COUNTS, SEEDS = (20, 40), 4
 _COPIES, _SCATTER = 2048, 0.25

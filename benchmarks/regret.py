@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from benchmarks.measurement import Measurement
 from reprolib import optimise
 from reprolib.arrays import Array
 from reprolib.numerics.sampling import sobol, sobol_normal
-from reprolib.trials.timing import Measurement
 
 COUNTS, SEEDS = (20, 40), 3
 INPUT_SD, SCATTER = 0.02, 0.03

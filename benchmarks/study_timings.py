@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from benchmarks.measurement import Measurement
 from reprolib import problems
 from reprolib.parts.across import CRITERIA
-from reprolib.trials.timing import Measurement
 
 
 def hundred() -> Iterator[Measurement]:

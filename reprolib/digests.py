@@ -19,7 +19,7 @@ _PACKAGE = Path(__file__).resolve().parent
 _PLUMBING = {
     "reprolib",
     *("reprolib.digests", "reprolib.errors", "reprolib.frameworks", "reprolib.limits"),
-    *("reprolib.methods", "reprolib.papers", "reprolib.paths"),
+    *("reprolib.methods", "reprolib.folders", "reprolib.papers", "reprolib.paths"),
 }
 """Modules that compute no result. They list things by name, refuse bad requests, or find files."""
 
@@ -62,8 +62,10 @@ def of_modules(names: Iterable[str], *, shipped: bool = False) -> str:
     """
     waiting = set(names)
     found: dict[str, str] = {}
-    while waiting := (waiting & _SOURCES.keys()) - found.keys() - _PLUMBING:
+    while waiting:
         name = waiting.pop()
+        if name in found or name in _PLUMBING or name not in _SOURCES:
+            continue
         module = recorded()[name] if shipped and name in recorded() else _module(name)
         found[name] = module.syntax
         waiting.update(module.imports)
@@ -71,7 +73,7 @@ def of_modules(names: Iterable[str], *, shipped: bool = False) -> str:
 
 
 def edited_modules() -> list[str]:
-    """The modules whose code is not as it was shipped. A new one is not on record, so is not."""
+    """The modules whose code differs from the shipped code. A module that is new is not listed."""
     present = sorted(recorded().keys() & _SOURCES.keys())
     return [name for name in present if _module(name).syntax != recorded()[name].syntax]
 
@@ -96,8 +98,8 @@ def of_callable(function: Any) -> str:
         return digest(of_callable(function.func), function.args, function.keywords)
     if inspect.isclass(function):
         members = [member for base in function.__mro__ for member in vars(base).values()]
-        own = [m for m in members if inspect.isfunction(m) and m.__module__ not in _SOURCES]
-        return digest(*map(of_callable, own))
+        users = [m for m in members if inspect.isfunction(m) and m.__module__ not in _SOURCES]
+        return digest(*map(of_callable, users))
     code = getattr(function, "__code__", None)
     return digest(type(function).__name__ if code is None else _instructions(code))
 
@@ -119,7 +121,8 @@ def _module(name: str) -> Module:
 
 
 def _parse(name: str) -> Module:
-    tree, imported = ast.parse(_SOURCES[name]), set()
+    tree = ast.parse(_SOURCES[name])
+    imported = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             imported.add(str(node.module))

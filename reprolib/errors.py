@@ -16,5 +16,6 @@ def unknown(kind: str, name: str, valid: Iterable[str], *, listed: bool = False)
     choices = list(dict.fromkeys(valid))
     nearest = get_close_matches(str(name), choices, n=1, cutoff=0.0)
     hint = f" Did you mean '{nearest[0]}'?" if nearest else f" There is no {kind} to choose from."
-    hint += f" The choices are: {', '.join(choices)}." if listed and len(choices) > 1 else ""
+    if listed and len(choices) > 1:
+        hint += f" The choices are: {', '.join(choices)}."
     return UsageError(f"Unknown {kind} '{name}'.{hint}")

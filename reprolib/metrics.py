@@ -6,9 +6,8 @@ An array of the wrong shape, or one that holds NaN, is refused with a `UsageErro
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-from reprolib.arrays import Array
+from reprolib.arrays import Array, floats
 from reprolib.errors import UsageError
 
 __all__ = ["distances", "hypervolume", "is_nondominated", "pareto_front"]
@@ -36,11 +35,12 @@ def pareto_front(points: ArrayLike) -> Array:
 
 def hypervolume(points: ArrayLike, reference_point: ArrayLike) -> float:
     """The volume that rows (n, M), or one point (M,), dominate above the reference point (M,)."""
-    reference = _floats(reference_point, "reference point")
+    reference = floats(reference_point, "reference point")
     if reference.ndim != 1 or len(reference) == 0 or not np.isfinite(reference).all():
         raise UsageError(f"A reference point has one finite value for each objective: {reference}.")
     rows = _rows(points, "points", len(reference))
-    finite, rows = _is_finite(rows, "points"), rows[(rows > reference).all(axis=1)]
+    finite = _is_finite(rows, "points")
+    rows = rows[(rows > reference).all(axis=1)]
     if len(rows) == 0:
         return 0.0
     if not finite and np.isinf(rows).any():
@@ -57,23 +57,18 @@ def distances(points: ArrayLike, targets: ArrayLike) -> Array:
     `distances(truth, found)`. The papers differ in the power of that average.
     With no targets, every distance is infinite.
     """
+    from scipy.spatial import KDTree
+
     ends = _rows(targets, "targets")
-    starts = _rows(points, "points", ends.shape[1])
-    if not (_is_finite(starts, "points") and _is_finite(ends, "targets")):
+    origins = _rows(points, "points", ends.shape[1])
+    if not (_is_finite(origins, "points") and _is_finite(ends, "targets")):
         raise UsageError("Distances need finite points and targets.")
-    return KDTree(ends).query(starts)[0] if len(ends) else np.full(len(starts), np.inf)
-
-
-def _floats(values: ArrayLike, name: str) -> Array:
-    try:
-        return np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise UsageError(f"The {name} must be numbers, in rows of one length.") from None
+    return KDTree(ends).query(origins)[0] if len(ends) else np.full(len(origins), np.inf)
 
 
 def _rows(values: ArrayLike, name: str, width: int = 0) -> Array:
     """An array (n, M). Where its `width` M is known, one point (M,) will do."""
-    rows = _floats(values, name)
+    rows = floats(values, name)
     if rows.shape in ((0,), (0, 0)):
         return rows.reshape(0, width)
     if rows.shape == (width,):

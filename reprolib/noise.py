@@ -11,11 +11,9 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from reprolib.arrays import Array
+from reprolib.arrays import Array, floats
 from reprolib.errors import UsageError
-from reprolib.metrics import _floats
 from reprolib.numerics.sampling import Seed, sobol
 
 __all__ = ["InputNoise", "Noise", "OutputNoise", "normal", "uniform"]
@@ -50,13 +48,13 @@ class Noise(ABC):
         raise UsageError(f"{type(self).__name__} does not say how to scale it.")
 
     def _uniforms(self, uniforms: Array) -> Array:
-        values = _floats(uniforms, "uniform numbers")
+        values = floats(uniforms, "uniform numbers")
         if values.shape[-1:] != (self.size,) or not ((values >= 0) & (values <= 1)).all():
             raise UsageError(f"Uniform numbers lie from 0 to 1, in the shape (..., {self.size}).")
         return values
 
     def _checked(self, X: Array, draws: Array) -> tuple[Array, Array]:
-        X, draws = _floats(X, "designs"), _floats(draws, "draws")
+        X, draws = floats(X, "designs"), floats(draws, "draws")
         if X.ndim != 2:
             raise UsageError(f"Designs must have the shape (n, d), not {X.shape}.")
         rows = draws.shape[:-2] in ((), (1,), (len(X),))
@@ -93,7 +91,7 @@ class InputNoise(Noise):
                     f"with valid parameters, not {marginal!r}."
                 )
         if self.mixing is not None:
-            matrix = _floats(self.mixing, "mixing matrix")
+            matrix = floats(self.mixing, "mixing matrix")
             if matrix.shape != (self.size, self.size) or not np.isfinite(matrix).all():
                 raise UsageError(f"mixing must be a finite {self.size} by {self.size} matrix.")
 
@@ -116,6 +114,21 @@ class InputNoise(Noise):
 
     def scaled(self, factor: float) -> "InputNoise":
         return replace(self, marginals=[m and _scaled(m, factor) for m in self.marginals])
+
+    def box(self, coverage: float = 0.95) -> Array:
+        """The lower and the upper end of each marginal, (2, d), before any mixing or scale.
+
+        They are those of its support or, if that is unbounded, of its central `coverage` interval.
+        """
+        # Without the rounding, a coverage of 0.95 would leave a tail just above 0.025.
+        tail = round((1 - coverage) / 2, 15)
+        ends = np.zeros((2, self.size))
+        for index, marginal in enumerate(self.marginals):
+            if marginal is not None:
+                support = marginal.support()
+                is_bounded = np.isfinite(support).all()
+                ends[:, index] = support if is_bounded else marginal.ppf([tail, 1 - tail])
+        return ends
 
     def perturb(self, X: Array, draws: Array) -> Array:
         """The realised inputs (n, k, d) of designs (n, d)."""
@@ -165,6 +178,8 @@ def normal(
     deviations: Sequence[float] | Array, *, scale: Callable[[Array], Array] | None = None
 ) -> InputNoise:
     """Independent zero-mean normal noise, from one standard deviation for each input."""
+    from scipy import stats
+
     return InputNoise(
         [stats.norm(0.0, sd) if sd else None for sd in _widths(deviations)], scale=scale
     )
@@ -172,11 +187,15 @@ def normal(
 
 def uniform(tolerances: Sequence[float] | Array) -> InputNoise:
     """Independent uniform noise on ± one tolerance for each input."""
+    from scipy import stats
+
     return InputNoise([stats.uniform(-t, 2 * t) if t else None for t in _widths(tolerances)])
 
 
 def _scaled(marginal: Any, factor: float) -> Any:
     """The distribution of `factor` times a variable, of the same family."""
+    from scipy import stats
+
     if not isinstance(family := marginal.dist, stats.rv_continuous):
         raise UsageError("Only continuous noise can be scaled.")
     shapes = (family.shapes or "").replace(",", " ").split()
@@ -202,7 +221,7 @@ def _answer(function: Callable[[Array], Array], X: Array) -> Array:
 
 
 def _widths(values: Sequence[float] | Array) -> list[float]:
-    widths = _floats(values, "widths of the noise")
+    widths = floats(values, "widths of the noise")
     if widths.ndim != 1 or not np.all(np.isfinite(widths) & (widths >= 0)):
         raise UsageError(f"Noise needs one finite, non-negative width for each input, not {values}.")
     return list(widths)

@@ -25,7 +25,8 @@ class Outputs:
 
     def check(self, paths: Iterable[Path]) -> None:
         """Raise a `UsageError` that names the file, if writing these would replace a user's."""
-        listed, foreign = self._listed(), []
+        listed = self._listed()
+        foreign = []
         for path in paths:
             for folder in (self.root / path).parents:
                 if os.path.lexists(folder) and not folder.is_dir():
@@ -35,12 +36,13 @@ class Outputs:
         if foreign:
             first, *rest = foreign
             why = "it has been edited" if first in listed else "reprolib has no record of writing it"
-            places = " and ".join(sorted({str(self.root / path.parts[0]) for path in rest}))
-            others = f", like {len(rest)} more in {places}. Move them" if rest else ". Move it"
-            raise UsageError(
-                f"{self.root / first} would be replaced, and {why}{others}, "
-                "or name another output folder."
-            )
+            message = f"{self.root / first} would be replaced, and {why}"
+            if rest:
+                places = " and ".join(sorted({str(self.root / path.parts[0]) for path in rest}))
+                message += f", like {len(rest)} more in {places}. Move them"
+            else:
+                message += ". Move it"
+            raise UsageError(f"{message}, or name another output folder.")
 
     def write(self, files: Mapping[Path, bytes], *, obsolete: Iterable[Path] = ()) -> None:
         """Write all of the files, or none if one is in the way. Then remove our `obsolete` ones."""

@@ -9,9 +9,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reprolib.arrays import Array
+from reprolib.arrays import Array, floats
 from reprolib.errors import UsageError
-from reprolib.metrics import _floats, pareto_front
+from reprolib.metrics import pareto_front
 from reprolib.numerics.boxes import mvar_box_limit, mvar_corners
 
 __all__ = ["chebyshev", "mvar", "var"]
@@ -56,8 +56,8 @@ def mvar(samples: ArrayLike, alpha: float) -> Array:
 
 def chebyshev(outcomes: ArrayLike, weights: ArrayLike, reference_point: ArrayLike = 0.0) -> Array:
     """The Chebyshev scalarisation (Definition 5.1), min_i w_i (y_i - r_i), over the last axis."""
-    y, w = _floats(outcomes, "outcomes"), _floats(weights, "weights")
-    r = _floats(reference_point, "reference point")
+    y, w = floats(outcomes, "outcomes"), floats(weights, "weights")
+    r = floats(reference_point, "reference point")
     mismatch = UsageError(
         f"Outcomes {y.shape}, weights {w.shape} and a reference point {r.shape} must each end in "
         "one value for each objective, and broadcast together."
@@ -85,7 +85,7 @@ def _spare(count: int, alpha: float) -> int:
 
 
 def _checked(samples: ArrayLike) -> Array:
-    values = _floats(samples, "samples")
+    values = floats(samples, "samples")
     if np.isnan(values).any():
         raise UsageError("The samples hold NaN.")
     return values

@@ -14,7 +14,7 @@ class Retest:
 
     claims: their names, without the paper.
     store: the folder of the new trials.
-    seeds: how many for each cell, if not the paper's count.
+    seeds: how many for each arm, if not the paper's count.
     with_stored: judge the stored trials and the new ones together, which is no blind test.
     """
 
@@ -29,7 +29,7 @@ class Retest:
 class Asked:
     """A reader's question to one figure or table. The notebook saves no other.
 
-    trials: a private file with the trials that stand for each cell, and those of the entrants.
+    trials: a private file with the trials that stand for each arm, and those of the entrants.
     problems: for each benchmark, the name of the problem that they ran on.
     entrants: the label of each of the reader's methods.
     """
@@ -54,7 +54,7 @@ class Steering:
     """
 
     out: str
-    scratch: str
+    scratch: str = ""
     changes: dict[str, Any] = field(default_factory=dict)
     vouched: bool = False
     fresh: bool = False

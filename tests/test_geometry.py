@@ -7,7 +7,7 @@ import pytest
 
 from reprolib import UsageError, metrics
 from reprolib.numerics import fastmath
-from reprolib.numerics.boxes import open_boxes, point_improvements
+from reprolib.parts.open_boxes import open_boxes, point_improvements
 
 
 def test_metrics_by_hand():

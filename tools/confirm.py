@@ -41,7 +41,7 @@ def confirm(targets: list[str]) -> None:
         test, claim = claims[row["id"]]
         found = {"word": word} | {key: row[key] for key in ("verdict", "ours", "trials")}
         # Random draws cannot be pooled.
-        if row["verdict"] != row["stored"] and test.cells:
+        if row["verdict"] != row["stored"] and test.arms:
             found["together"] = _together(test, claim)
         found["fingerprint"] = fingerprint(test, claim)
         _store_scores(test)

@@ -20,7 +20,7 @@ def fingerprint(test: Test, claim: dict[str, Any]) -> dict[str, str]:
 
     The stored result stands guard for all other code on the way from the trials to the verdict.
     """
-    specs = distinct_specs(test.cells, "paper")
+    specs = distinct_specs(test.arms, "paper")
     settings = [(s.problem, s.method, s.setting, s.budget, s.seed) for s in specs]
     definitions = [definition(problems.get(name)) for name in sorted({s.problem for s in specs})]
     texts = [claim["rule"], claim["ours"], *(part["ours"] for part in claim["parts"])]

@@ -29,5 +29,5 @@ def store(trials: Iterable[Trial]) -> None:
 
 
 if __name__ == "__main__":
-    grid = [cell.with_settings({"refined": True}) for cell in PAPER.experiments["main"]]
+    grid = [arm.with_settings({"refined": True}) for arm in PAPER.experiments["main"]]
     store(spec.run() for spec in distinct_specs(grid, "stored"))

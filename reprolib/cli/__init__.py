@@ -19,7 +19,7 @@ from reprolib.errors import UsageError, unknown
 
 __all__ = ["main"]
 
-_COMMANDS = ("run", "show", "share", "bench", "study")
+_COMMANDS = ("run", "show", "share", "study")
 _THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     *("NUMBA_NUM_THREADS", "TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS"),
@@ -53,7 +53,8 @@ def _own_process_settings() -> Iterator[None]:
     # Workers and kernels inherit these. Many one-thread processes beat a few threaded ones here,
     # and a file such as `random.py` in the working folder must not be taken for a module.
     ours = dict.fromkeys([*_THREAD_VARIABLES, "PYTHONSAFEPATH"], "1")
-    environment, format_warning = dict(os.environ), warnings.formatwarning
+    environment = dict(os.environ)
+    format_warning = warnings.formatwarning
     on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ.update(ours)
     warnings.formatwarning = lambda message, *_, **__: f"reprolib: warning: {message}\n"

@@ -32,8 +32,10 @@ def _is_asked(target: str, options: Namespace) -> bool:
         return False
     if options.entrants:
         return True
+    if not options.parameters:
+        return False
     question = Question(target)
-    plain = {"seeds", "benchmark", *question.own_parameters}
+    plain = {"seeds", "benchmark", *question.notebook_parameters}
     for name, text in options.parameters:
         if name in question.options and (name not in plain or _is_list(text)):
             return True
@@ -71,7 +73,9 @@ def _ask(targets: list[str], options: Namespace) -> int:
     # A variant keeps its yardstick there.
     os.environ[paths.OUT_VARIABLE] = str(out)
     store = Store.for_profile("stored", out, fresh=options.fresh)
-    failures = _run_trials([question for own in asked.values() for question in own], store, options)
+    failures = _run_trials(
+        [question for sweep in asked.values() for question in sweep], store, options
+    )
     if failures or options.estimate:
         return pipeline.report(failures)
     for target in targets:
@@ -86,7 +90,8 @@ def _ask(targets: list[str], options: Namespace) -> int:
 
 
 def _given(target: str, options: Namespace) -> dict[str, Any]:
-    examples, given = Question(target).options, {}
+    examples = Question(target).options
+    given = {}
     for name, text in options.parameters:
         if name not in examples:
             raise unknown(f"parameter for a question to {target}:", name, examples, listed=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from reprolib import papers, paths
+from reprolib import folders, paths
 from reprolib.errors import UsageError, unknown
 from reprolib.frameworks import is_installed
 from reprolib.problems.problem import DEFAULT_RULE
@@ -70,13 +70,7 @@ def verify(options: Namespace) -> int:
         seconds = sum(estimate_seconds(sample).values()) / min(workers, len(sample))
         print(f"Rerunning {len(sample)} trials, drawn with --seed {seed}: about {seconds:.0f} s.")
     for group in by_framework(sample):
-        calls = [
-            (
-                root / spec.path,
-                [root / s.path for s in specs if replace(s, seed=spec.seed) == spec != s],
-            )
-            for spec in group
-        ]
+        calls = [(root / spec.path, _other_seeds(root, spec, specs)) for spec in group]
         for (path, _), future in map_locally(_rerun, calls, workers):
             error = future.exception()
             findings["reruns"].append((path, (FAILED, explain(error)) if error else future.result()))
@@ -91,16 +85,21 @@ def _twins(specs: list[TrialSpec], fingerprints: dict[TrialSpec, str]) -> list[T
     return [spec for group in groups.values() if len({s.method for s in group}) > 1 for spec in group]
 
 
+def _other_seeds(root: Path, spec: TrialSpec, specs: list[TrialSpec]) -> list[Path]:
+    alike = [other for other in specs if replace(other, seed=spec.seed) == spec]
+    return [root / other.path for other in alike if other != spec]
+
+
 def _rerun(path: Path, peers: list[Path]) -> Finding:
     return rerun(Trial.load(path), [Trial.load(peer) for peer in peers])
 
 
-def _files(root: Path, folders: list[str]) -> list[Path]:
+def _files(root: Path, wanted: list[str]) -> list[Path]:
     known = [path.relative_to(root).as_posix() for path in root.rglob("*") if path.is_dir()]
-    for folder in folders:
+    for folder in wanted:
         if folder.strip("/") not in known:
             raise unknown("folder of trials", folder, known)
-    found = {path for folder in folders or [""] for path in (root / folder.strip("/")).rglob("*")}
+    found = {path for folder in wanted or [""] for path in (root / folder.strip("/")).rglob("*")}
     # Checkpoints, files that were set aside, and what a file manager leaves are not records.
     files = [p for p in sorted(found) if p.suffix == ".npz" and not p.name.startswith(".")]
     if not files:
@@ -129,7 +128,9 @@ def _check(root: Path, path: Path) -> tuple[TrialSpec | None, str, dict[str, Fin
     if trial.revision != spec.kind.revision:
         return _unfit(f"it is stale: its method is now at revision {spec.kind.revision}")
     found = {"files": (IDENTICAL, "")}
-    checks = _CHECKS | ({"reruns": replay} if spec.kind._model_free else {})
+    checks = dict(_CHECKS)
+    if spec.kind._model_free:
+        checks["reruns"] = replay
     for kind, check in checks.items():
         try:
             found[kind] = check(trial)
@@ -137,8 +138,8 @@ def _check(root: Path, path: Path) -> tuple[TrialSpec | None, str, dict[str, Fin
             found[kind] = FAILED, f"its arrays do not fit its problem ({error})"
         if found[kind][0] == FAILED:
             return None, "", found
-    paper = papers.declared().get(trial.problem.partition("/")[0])
-    if root == paths.TRIALS and paper and paper.audit and (fault := paper.audit(trial)):
+    audit = folders.load(trial.problem.partition("/")[0], "audit")
+    if root == paths.TRIALS and audit and (fault := audit(trial)):
         return None, "", found | {"scores": (FAILED, fault)}
     designs = trial.X.tobytes() + trial.traces[DEFAULT_RULE].designs[-1].tobytes()
     return spec, hashlib.sha256(designs).hexdigest(), found

@@ -1,6 +1,5 @@
 """Executing notebooks in parallel, each into a scratch folder first."""
 
-import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -42,7 +41,8 @@ def execute_all(jobs: Sequence[Job], out: Path, workers: int) -> Iterator[tuple[
 
     Reports go last, since they read what the others made.
     """
-    pool, stopped = ThreadPoolExecutor(workers), threading.Event()
+    pool = ThreadPoolExecutor(workers)
+    stopped = threading.Event()
     ordered = sorted(jobs, key=expected_seconds, reverse=True)
     reports = [job for job in ordered if job.notebook == REPORT]
     others = [job for job in ordered if job.notebook != REPORT]
@@ -68,33 +68,25 @@ def execute(
     stopped: set once the whole run is interrupted, after which a job leaves nothing.
     earlier: the files that the run has made so far.
     """
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-        scratch, home = Path(name, "out"), Path(name, "home")
-        home.mkdir()
-        steering = Steering(
-            out=str(out),
-            scratch=str(scratch),
-            changes=job.deviations,
-            vouched=job.is_vouched,
-            fresh=job.fresh,
-            frames=job.frames,
-            made=[path.as_posix() for path in earlier if path.parts[:2] == ("figures", job.paper.id)],
-            retest=job.retest,
-        )
-        executed = Path(name, "executed.ipynb")
-        try:
-            error = kernel.execute(job.path, executed, job.injected, steering.as_environment(), home)
-        except MissingFrameworkError as lack:
-            return Execution(failure=lack)
-        files = [path for path in scratch.glob("figures/**/*") if path.is_file()]
-        made = {path.relative_to(scratch): path.read_bytes() for path in files}
-        notebook = executed.read_bytes() if executed.exists() else None
+    steering = Steering(
+        out=str(out),
+        changes=job.deviations,
+        vouched=job.is_vouched,
+        fresh=job.fresh,
+        frames=job.frames,
+        made=[path.as_posix() for path in earlier if path.parts[:2] == ("figures", job.paper.id)],
+        retest=job.retest,
+    )
+    try:
+        ran = kernel.run(job.path, job.injected, steering)
+    except MissingFrameworkError as lack:
+        return Execution(failure=lack)
     if stopped and stopped.is_set():
         return Execution(failure="It was interrupted.")
     try:
-        return _keep(job, Outputs(out), made, notebook, error)
+        return _keep(job, Outputs(out), ran)
     except (UsageError, OSError) as refusal:
-        return Execution(failure=f"{error or ''} {refusal}".strip())
+        return Execution(failure=f"{ran.error or ''} {refusal}".strip())
 
 
 def outputs(job: Job) -> list[Path]:
@@ -104,10 +96,9 @@ def outputs(job: Job) -> list[Path]:
     return [job.executed(mark), job.executed(".failed"), *figures]
 
 
-def _keep(
-    job: Job, out: Outputs, made: dict[Path, bytes], notebook: bytes | None, error: str | None
-) -> Execution:
+def _keep(job: Job, out: Outputs, ran: kernel.Ran) -> Execution:
     """Carry a job's files into the output folder. Of a failed one, only the executed notebook."""
+    made, notebook, error = ran.files, ran.notebook, ran.error
     names = {_unlabelled(path).name for path in made}
     absent = [artefact.name for artefact in job.artefacts if f"{artefact.name}.csv" not in names]
     if absent and not error:

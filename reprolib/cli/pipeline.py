@@ -11,15 +11,16 @@ from typing import Any
 
 from tqdm import tqdm
 
-from reprolib import digests, methods, paths
+from reprolib import digests, methods, papers, paths
 from reprolib.cli import notebooks, shipping, summary
 from reprolib.cli.targets import Job, resolve
 from reprolib.errors import UsageError
+from reprolib.folders import FOLDERS
 from reprolib.frameworks import MissingFrameworkError, needs
 from reprolib.limits import MOST_SEEDS, MOST_TRIALS, whole
 from reprolib.outputs import Outputs
 from reprolib.trials.cluster import connect, run_on_cluster
-from reprolib.trials.grid import Cell, TrialSpec, distinct_specs
+from reprolib.trials.grid import Arm, TrialSpec, distinct_specs
 from reprolib.trials.pool import run_locally, to_do
 from reprolib.trials.processes import worker_count
 from reprolib.trials.store import Store, is_edited
@@ -32,9 +33,10 @@ def run(options: Namespace) -> int:
     asked = resolve(options.targets, options.parameters, adopt=options.update_notebooks)
     asked = [replace(job.changed({"profile": options.profile}), fresh=options.fresh) for job in asked]
     live = [job for job in asked if options.profile != "stored" or job.needs_new_trials]
-    left_out = {} if options.scheduler else {job.name: lacks(job.cells) for job in live}
+    left_out = {} if options.scheduler else {job.name: lacks(job.arms) for job in live}
     jobs = [job for job in asked if not left_out.get(job.name)]
-    specs = _specs([job for job in live if not left_out.get(job.name)], options.profile)
+    live = [job for job in live if not left_out.get(job.name)]
+    specs = _specs([(job.arms, job.changes.get("seeds")) for job in live], options.profile)
     out = output_directory(options, [path for job in jobs for path in notebooks.outputs(job)])
 
     failures = _run_trials(specs, out, options) if specs else []
@@ -107,11 +109,11 @@ def _against_shipped(
     return failures
 
 
-def lacks(grid: Iterable[Cell]) -> MissingFrameworkError | None:
-    """Why the trials of some cells cannot run in this install, if they cannot."""
+def lacks(grid: Iterable[Arm]) -> MissingFrameworkError | None:
+    """Why the trials of some arms cannot run in this install, if they cannot."""
     try:
-        for cell in grid:
-            needs(methods.find(cell.method).framework)
+        for arm in grid:
+            needs(methods.find(arm.method).framework)
     except MissingFrameworkError as error:
         return error
     return None
@@ -120,7 +122,13 @@ def lacks(grid: Iterable[Cell]) -> MissingFrameworkError | None:
 def trials(options: Namespace) -> int:
     """`reprolib trials`."""
     seeds = options.seeds and whole("--seeds", options.seeds, 1, MOST_SEEDS)
-    specs = _specs(resolve(options.targets), options.profile, seeds)
+    # A paper stands for all its experiments, also those that no notebook reads yet.
+    whole_papers = [name for name in options.targets or FOLDERS if name in FOLDERS]
+    others = [target for target in options.targets if target not in FOLDERS]
+    wanted = [(papers.find(name).arms(), seeds) for name in whole_papers]
+    if others:
+        wanted += [(job.arms, seeds or job.changes.get("seeds")) for job in resolve(others)]
+    specs = _specs(wanted, options.profile)
     if options.methods:
         kinds = [methods.find(name) for name in options.methods]
         used = {spec.method for spec in specs}
@@ -131,12 +139,12 @@ def trials(options: Namespace) -> int:
     return report(_run_trials(specs, output_directory(options), options))
 
 
-def _specs(jobs: Sequence[Job], profile: str, seeds: int | None = None) -> list[TrialSpec]:
-    counts = [(job.cells, seeds or job.changes.get("seeds")) for job in jobs]
-    asked = {first: n for cells, n in counts if n for first in distinct_specs(cells, profile, 1)}
+def _specs(counts: Sequence[tuple[list[Arm], int | None]], profile: str) -> list[TrialSpec]:
+    """The trials of some lists of arms, each given with its count of seeds or with None."""
+    asked = {first: n for arms, n in counts if n for first in distinct_specs(arms, profile, 1)}
     check_count(sum(asked.values()))
-    specs = dict.fromkeys(spec for cells, n in counts for spec in distinct_specs(cells, profile, n))
-    # Seed by seed, so that a run that is stopped early has covered every cell evenly.
+    specs = dict.fromkeys(spec for arms, n in counts for spec in distinct_specs(arms, profile, n))
+    # Seed by seed, so that a run that is stopped early has covered every arm evenly.
     return sorted(specs, key=lambda spec: spec.seed)
 
 
@@ -156,8 +164,8 @@ def _run_trials(specs: Sequence[TrialSpec], out: Path, options: Namespace) -> li
         return []
     if digests.edited_modules() and any(map(is_edited, costs)):
         print(f"Edited: {', '.join(digests.edited_modules())}. What that touches is done again.")
-    if stale := sum((store.directory / spec.path).exists() for spec in costs):
-        print(f"{stale} in {store.directory} came from other code, and will be set aside.")
+    if stale := [spec for spec in costs if (store.directory / spec.path).exists()]:
+        print(f"{len(stale)} in {store.directory} came from other code, and will be set aside.")
     with Workers(options) as workers:
         announce(costs.values(), "trial", workers.count)
         return [] if options.estimate else workers.run(costs, store)
@@ -168,23 +176,23 @@ class Workers(ExitStack):
 
     def __init__(self, options: Namespace) -> None:
         super().__init__()
-        self._client = options.scheduler and self.enter_context(connect(options.scheduler))
-        self.count = (
-            max(len(self._client.nthreads()), 1) if self._client else worker_count(options.jobs)
-        )
+        self._client = None
+        self.count = worker_count(options.jobs)
+        if options.scheduler:
+            self._client = self.enter_context(connect(options.scheduler))
+            self.count = max(len(self._client.nthreads()), 1)
 
     def run(self, costs: dict[TrialSpec, float], store: Store) -> list[str]:
         """Run trials, each given with its expected seconds. Returns a line for each that failed."""
         if not (specs := list(costs)):
             return []
-        if not self._client:
+        outcomes: Any
+        if self._client:
+            outcomes = run_on_cluster(specs, store, self._client)
+        else:
             for spec in specs:
                 needs(spec.kind.framework)
-        outcomes: Any = (
-            run_on_cluster(specs, store, self._client)
-            if self._client
-            else run_locally(specs, store, self.count)
-        )
+            outcomes = run_locally(specs, store, self.count)
         with closing(outcomes):
             progress = _progress(outcomes, costs, lambda spec: spec)
             failures = [f"{spec}: {error}" for spec, error in progress if error]
@@ -206,7 +214,9 @@ def output_directory(options: Namespace, files: Sequence[Path] = ()) -> Path:
     Outputs(out).check(files)
     if not options.estimate:
         try:
-            paths.write_atomically(probe := out / f".probe{os.getpid()}", bytes(2**20))
+            # A full disk shows now, and not after hours of work.
+            probe = out / f".probe{os.getpid()}"
+            paths.write_atomically(probe, bytes(2**20))
             probe.unlink()
         except OSError as error:
             raise UsageError(f"Cannot write under {out}: {error.strerror}.") from error

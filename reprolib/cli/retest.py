@@ -17,10 +17,10 @@ from reprolib.errors import UsageError, unknown
 from reprolib.limits import MOST_SEEDS, whole
 from reprolib.outputs import Outputs
 from reprolib.report import catalogue
-from reprolib.report.verdicts import INCONCLUSIVE, REPRODUCED
+from reprolib.report.outcomes import INCONCLUSIVE, REPRODUCED
 from reprolib.steering import Retest
 from reprolib.trials.blind import first_seed, new_specs
-from reprolib.trials.grid import Cell, TrialSpec
+from reprolib.trials.grid import Arm, TrialSpec
 from reprolib.trials.pool import to_do
 from reprolib.trials.store import Store
 from reprolib.wording import count, duration
@@ -28,13 +28,17 @@ from reprolib.wording import count, duration
 _LONGEST_WORD = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Test:
-    """Shipped claims that one execution of a notebook judges, and the cells that they all rest on."""
+    """Shipped claims that one execution of a notebook judges, and the arms that they all rest on."""
 
     job: Job
     claims: list[dict[str, Any]]
-    cells: Sequence[Cell]
+    arms: Sequence[Arm]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(claim["id"] for claim in self.claims)
 
     @property
     def retest(self) -> Retest:
@@ -43,14 +47,15 @@ class Test:
 
     @property
     def specs(self) -> list[TrialSpec]:
-        return list(
-            dict.fromkeys(spec for cell in self.cells for spec in new_specs(self.retest, cell))
-        )
+        specs = [spec for arm in self.arms for spec in new_specs(self.retest, arm)]
+        return list(dict.fromkeys(specs))
 
     @property
     def folder(self) -> Path:
         """Where its figures and its executed notebook go."""
-        name = self.retest.claims[0] + "-with-stored" * self.retest.with_stored
+        name = self.retest.claims[0]
+        if self.retest.with_stored:
+            name += "-with-stored"
         return Path(self.retest.store).with_name(self.job.paper.id) / name
 
 
@@ -79,10 +84,11 @@ def results(options: Namespace) -> Iterator[dict[str, Any] | str]:
     seeds = options.seeds and whole("--seeds", options.seeds, 1, MOST_SEEDS)
     store = store_for(options)
     tests = plan(options.targets, Retest(word, [], str(store.directory), seeds))
-    for test in [] if options.scheduler else tests:
-        if lack := pipeline.lacks(test.cells):
-            yield f"{', '.join(claim['id'] for claim in test.claims)}: {lack}"
-            tests = [other for other in tests if other is not test]
+    if not options.scheduler:
+        for test in list(tests):
+            if lack := pipeline.lacks(test.arms):
+                yield f"{test.name}: {lack}"
+                tests.remove(test)
     specs = list(dict.fromkeys(spec for test in tests for spec in test.specs))
     pipeline.check_count(len(specs))
     for test in tests:
@@ -105,11 +111,11 @@ def results(options: Namespace) -> Iterator[dict[str, Any] | str]:
         while tests:
             # Tests share trials, so each one that is done can make the others cheaper.
             test = min(tests, key=lambda test: sum(costs.get(spec, 0) for spec in test.specs))
-            tests = [other for other in tests if other is not test]
+            tests.remove(test)
             lacking = {spec: costs.pop(spec) for spec in test.specs if spec in costs}
             if options.estimate:
                 seconds = sum(lacking.values()) / workers.count + notebooks.expected_seconds(test.job)
-                print(f"  {duration(seconds):>12}  {', '.join(c['id'] for c in test.claims)}")
+                print(f"  {duration(seconds):>12}  {test.name}")
                 yield from (_row(test, claim, None) for claim in test.claims)
             elif failed := workers.run(lacking, store):
                 yield from failed
@@ -127,17 +133,19 @@ def plan(targets: Sequence[str], retest: Retest) -> list[Test]:
     """The tests of some papers' headlines and of some named claims. With no target, of all papers."""
     shipped = list(_shipped())
     known = {claim["id"]: claim for _, claim in shipped}
+    valid = [*(claim["paper"] for claim in known.values()), *known]
     for target in targets:
-        if target not in known and target not in (names := {c["paper"] for c in known.values()}):
-            raise unknown("paper or claim", target, [*names, *known])
+        if target not in valid:
+            raise unknown("paper or claim", target, valid)
     tests: dict[tuple[str, str], Test] = {}
     for job, claim in shipped:
-        name, asked = claim["id"].partition("/")[2], claim["id"] in targets
+        name = claim["id"].partition("/")[2]
+        asked = claim["id"] in targets
         of_target = not targets or claim["paper"] in targets
         if not (asked or (of_target and claim["kind"] == "headline")):
             continue
-        cells = job.paper.evidence.get(name, job.cells if claim["trials"] else [])
-        if not cells and "seed" not in job.defaults:
+        arms = job.paper.evidence.get(name, job.arms if claim["trials"] else [])
+        if not arms and "seed" not in job.defaults:
             if asked:
                 raise UsageError(
                     f"{claim['id']} rests on no trial and on no seed that can be changed. "
@@ -147,7 +155,7 @@ def plan(targets: Sequence[str], retest: Retest) -> list[Test]:
         if job.is_edited:
             raise UsageError(f"{job.path} has been edited, and a retest needs the shipped rules.")
         job = replace(job, retest=replace(retest, claims=[]))
-        test = tests.setdefault((job.name, repr(cells)), Test(job, [], cells))
+        test = tests.setdefault((job.name, repr(arms)), Test(job, [], arms))
         test.claims.append(claim)
         test.retest.claims.append(name)
     if not tests:
@@ -160,7 +168,7 @@ def judge(test: Test) -> Iterator[dict[str, Any] | str]:
     # As one of a pool, the kernel is ended by Ctrl-C.
     ((_, execution),) = notebooks.execute_all([test.job], test.folder, 1)
     if (file := execution.file("figures" / test.job.claims_file())) is None:
-        yield f"{', '.join(claim['id'] for claim in test.claims)}: {execution.failure}"
+        yield f"{test.name}: {execution.failure}"
         return
     found = catalogue.by_id(test.folder / file)
     for claim in test.claims:
@@ -175,12 +183,13 @@ def judge(test: Test) -> Iterator[dict[str, Any] | str]:
 
 def _row(test: Test, stored: dict[str, Any], new: dict[str, Any] | None) -> dict[str, Any]:
     verdict, ours, trials = (new and new[key] for key in ("verdict", "ours", "trials"))
-    full = max((cell.protocol.seeds for cell in test.cells), default=0)
+    full = max((arm.protocol.seeds for arm in test.arms), default=0)
     if new and (test.retest.seeds or full) < full:
         look = f"Quick look, with {test.retest.seeds} of the paper's {full} seeds"
         # Many rules compare a median or a count with a limit, which a few seeds can miss by chance.
         if verdict not in (REPRODUCED, INCONCLUSIVE):
-            look, verdict = f"{look}, too few to stand by the rule's '{verdict}'", INCONCLUSIVE
+            look = f"{look}, too few to stand by the rule's '{verdict}'"
+            verdict = INCONCLUSIVE
         ours = f"{look}: {ours}"
     return {
         "paper": stored["paper"],
@@ -197,7 +206,6 @@ def _shipped() -> Iterator[tuple[Job, dict[str, Any]]]:
     """Each shipped claim, with the execution that computes it."""
     for paper in papers.declared().values():
         for notebook in paper.notebooks:
-            for changes in [{"benchmark": name} for name in notebook.benchmarks] or [{}]:
-                job = Job(paper, notebook, changes)
+            for job in Job(paper, notebook).for_each_benchmark():
                 for claim in catalogue.by_id(paths.FIGURES / job.claims_file()).values():
                     yield job, claim

@@ -36,7 +36,9 @@ def register(commands: Any) -> None:
 
     trials = commands.add_parser("trials", help="run the missing trials, and no notebook")
     _add_shared_options(trials)
-    trials.add_argument("--seeds", type=positive, metavar="N", help="the first N seeds of each cell")
+    trials.add_argument(
+        "--seeds", type=positive, metavar="N", help="the first N seeds of each setting"
+    )
     trials.add_argument(
         "--method",
         action="append",

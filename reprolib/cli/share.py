@@ -1,9 +1,9 @@
-"""The commands that check or take away: `verify`, `report`, `site` and `notebooks`."""
+"""The commands that check or take away: `verify`, `bench`, `report`, `site` and `notebooks`."""
 
+import importlib
 import os
-import tempfile
+import sys
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,17 @@ def register(commands: Any) -> None:
     verify.add_argument("--out", metavar="DIR", help="check a run's trials, not the shipped ones")
     verify.set_defaults(handler=_verify)
 
+    bench = commands.add_parser("bench", help="measure the tuned code against its references")
+    bench.add_argument(
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help="a paper, or a benchmark such as daulton2022/mvar (default: all)",
+    )
+    bench.add_argument("--list", action="store_true", help="name the benchmarks, and stop")
+    bench.add_argument("--json", action="store_true", help="print JSON")
+    bench.set_defaults(handler=_bench)
+
     report = commands.add_parser("report", help="print each paper's replication report as a PDF")
     report.add_argument("papers", nargs="*", metavar="PAPER", help="default: all papers")
     report.add_argument("--out", metavar="DIR", help="the PDFs go in DIR/reports (default: build)")
@@ -53,6 +64,11 @@ def _verify(options: Namespace) -> int:
     return verify(options)
 
 
+def _bench(options: Namespace) -> int:
+    _bundled("benchmarks.run").run(options.names, only_list=options.list, as_json=options.json)
+    return 0
+
+
 def _report(options: Namespace) -> int:
     from reprolib import papers
     from reprolib.report import pdf
@@ -66,45 +82,20 @@ def _report(options: Namespace) -> int:
     stems = {name: Path("reports", name) for name in options.papers or known}
     out.check(stem.with_suffix(suffix) for stem in stems.values() for suffix in (".html", ".pdf"))
     for name, stem in stems.items():
-        page, html, target = pdf.page(known[name].path(REPORT)), f"{stem}.html", f"{stem}.pdf"
-        out.write({Path(html): page.encode()})
+        page = pdf.page(known[name].path(REPORT))
+        html, target = stem.with_suffix(".html"), stem.with_suffix(".pdf")
+        out.write({html: page.encode()})
         try:
             printed = pdf.printed(page)
         except UsageError as error:
             raise UsageError(f"{error} Print {out.root / html} from a browser.") from None
-        out.write({Path(target): printed})
+        out.write({target: printed})
         print(out.root / target)
     return 0
 
 
 def _site(options: Namespace) -> int:
-    from reprolib.report import site
-
-    out = _outputs(options)
-    site.check(out)
-    with tempfile.TemporaryDirectory() as scratch:
-        framed = {} if options.stills else _draw_frames(site.with_sliders(), Path(scratch), options)
-        status = site.build(out, framed)
-    print("The site has the faults above." if status else f"Open {out.root / 'site' / 'index.html'}")
-    return status
-
-
-def _draw_frames(files: list[Path], scratch: Path, options: Namespace) -> dict[Path, Path]:
-    """Execute notebooks so that their sliders draw every frame. Returns each one's executed copy."""
-    from reprolib.cli import notebooks
-    from reprolib.cli.targets import resolve
-    from reprolib.trials.originals import key
-    from reprolib.trials.processes import worker_count
-
-    print("Running the notebooks that have sliders. --stills skips this.", flush=True)
-    jobs = [replace(job, frames=True) for job in resolve(list(map(key, files)))]
-    framed = {}
-    for job, execution in notebooks.execute_all(jobs, scratch, worker_count(options.jobs)):
-        if (executed := execution.file(job.executed())) is None:
-            reason = str(execution.failure).splitlines()[0]
-            raise UsageError(f"{job.name} failed: {reason} With --stills the site runs no notebook.")
-        framed[job.path] = scratch / executed
-    return framed
+    return _bundled("website.build").run(_outputs(options), stills=options.stills, jobs=options.jobs)
 
 
 def _notebooks(options: Namespace) -> int:
@@ -123,6 +114,12 @@ def _notebooks(options: Namespace) -> int:
         paths.write_atomically(folder / path.relative_to(paths.ROOT), text)
     print(f"Copied. Open them with: jupyter lab '{folder / '00_start_here.ipynb'}'")
     return 0
+
+
+def _bundled(module: str) -> Any:
+    """A module that only one command needs. It lies beside the notebooks, also in a wheel."""
+    sys.path.insert(0, str(paths.ROOT))
+    return importlib.import_module(module)
 
 
 def _outputs(options: Namespace) -> Outputs:

@@ -64,8 +64,8 @@ def _list_equations(options: Namespace) -> int:
 
 def _claims(options: Namespace) -> int:
     from reprolib.report.catalogue import claims
+    from reprolib.report.outcomes import KINDS, OUTCOMES
     from reprolib.report.rendering import render
-    from reprolib.report.verdicts import KINDS, OUTCOMES
 
     folder = Path(options.out, "figures") if options.out else paths.FIGURES
     if not (found := claims(folder)):

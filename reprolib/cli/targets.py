@@ -14,7 +14,7 @@ from reprolib.report.changes import changed_parameters, describe
 from reprolib.steering import Retest
 from reprolib.trials import originals
 from reprolib.trials.blind import first_seed
-from reprolib.trials.grid import Cell
+from reprolib.trials.grid import Arm
 from reprolib.trials.paper import START, Artefact, NotebookSpec, Paper
 from reprolib.trials.parameters import check
 from reprolib.trials.store import is_edited
@@ -60,10 +60,11 @@ class Job:
     @property
     def parameters(self) -> dict[str, Any]:
         values = self.defaults | dict(self.changes)
-        for name in ("seed", "shown_seed"):
-            # A `shown_seed` of -1 stands for all seeds.
-            if self.retest and not self.retest.with_stored and values.get(name, -1) >= 0:
-                values[name] += first_seed(self.retest.word)
+        if self.retest and not self.retest.with_stored:
+            for name in values:
+                # A seed of -1 stands for all seeds.
+                if name.endswith("seed") and values[name] >= 0:
+                    values[name] += first_seed(self.retest.word)
         return values
 
     @property
@@ -75,23 +76,25 @@ class Job:
     @property
     def is_edited(self) -> bool:
         """Whether more than the values of its parameters was edited and saved."""
-        saved, original = originals.saved(self.path), self.original
+        saved = originals.saved(self.path)
+        original = self.original
         return (saved.code, set(saved.parameters)) != (original.code, set(original.parameters))
 
     @property
     def is_vouched(self) -> bool:
-        """Whether its code is all as shipped, so that its results count even if they differ."""
+        """Whether it runs only shipped code. Other numbers are then due to chance, not an edit."""
         return self.adopts or not (self.is_edited or digests.edited_modules())
 
     @property
     def deviations(self) -> dict[str, Any]:
-        """What is known to differ from the paper's experiment before it runs, if it has a paper."""
+        """The parameters in which it differs from the paper's experiment. Tutorials have none."""
         if not self.paper.experiments:
             return {}
         changed = changed_parameters(self.notebook, self.original.parameters, self.parameters)
         if self.retest:
             changed = {"retest": self.retest.word}
-            changed |= {"seeds": self.retest.seeds} if self.retest.seeds else {}
+            if self.retest.seeds:
+                changed["seeds"] = self.retest.seeds
         # Its numbers differ anyway, so they cannot tell whether an edit of the library mattered.
         if changed and digests.edited_modules():
             changed["library"] = "edited"
@@ -112,15 +115,15 @@ class Job:
         return [artefact for artefact, maker in makers if maker.benchmark == self.benchmark]
 
     @property
-    def cells(self) -> list[Cell]:
-        """The cells whose trials this execution reads."""
+    def arms(self) -> list[Arm]:
+        """The arms whose trials this execution reads."""
         declared = self.notebook.settings
         names = declared if isinstance(declared, Mapping) else {name: name for name in declared}
         settings = {setting: self.parameters[name] for name, setting in names.items()}
         settings |= self.parameters.get("settings", {})
         wanted = self.parameters.get("benchmarks", [self.benchmark])
-        chosen = [cell for cell in self._grid if cell.benchmark in wanted] or self._grid
-        return [cell.with_settings(settings) for cell in chosen]
+        chosen = [arm for arm in self._grid if arm.benchmark in wanted] or self._grid
+        return [arm.with_settings(settings) for arm in chosen]
 
     @property
     def needs_new_trials(self) -> bool:
@@ -131,7 +134,7 @@ class Job:
             return True
         if not digests.edited_modules():
             return False
-        return any(is_edited(cell.specs("stored", 1)[0]) for cell in self.cells)
+        return any(is_edited(arm.specs("stored", 1)[0]) for arm in self.arms)
 
     def files(self, label: str = "") -> list[Path]:
         """Its figures, tables and claims, inside a folder of figures."""
@@ -148,11 +151,16 @@ class Job:
     @property
     def choices(self) -> list[str]:
         """The benchmarks that it accepts: those it is run for, and any others with trials."""
-        return [*self.notebook.benchmarks, *(cell.benchmark for cell in self._grid)]
+        return [*self.notebook.benchmarks, *(arm.benchmark for arm in self._grid)]
 
     @property
-    def _grid(self) -> list[Cell]:
-        return [cell for name in self.notebook.experiments for cell in self.paper.experiments[name]]
+    def _grid(self) -> list[Arm]:
+        return [arm for name in self.notebook.experiments for arm in self.paper.experiments[name]]
+
+    def for_each_benchmark(self) -> list["Job"]:
+        """All the executions that its notebook is declared for."""
+        jobs = [replace(self, changes={"benchmark": name}) for name in self.notebook.benchmarks]
+        return jobs or [self]
 
     def changed(self, parameters: Mapping[str, Any]) -> "Job":
         """The same notebook with those of `parameters` that it has."""
@@ -172,7 +180,11 @@ def resolve(
             raise unknown("target", name, catalogue)
         if target != name:
             _refuse_edited_copies(Path(target), catalogue[name])
-    jobs = [_as_saved(job) for name in names or catalogue for job in catalogue[name]]
+    named = [job for name in names or catalogue for job in catalogue[name]]
+    # A paper's notebooks are written one by one, and those that exist can be run meanwhile.
+    jobs = [_as_saved(job) for job in named if job.path.exists()]
+    if not jobs:
+        raise UsageError(f"{named[0].target} is declared, but there is no file {named[0].path}.")
     if adopt:
         for job in jobs:
             _refuse_other_experiment(job)
@@ -182,9 +194,9 @@ def resolve(
     for job in jobs:
         _check(job, [name for name, _ in parameters])
         made = [artefact.name for artefact in job.artefacts]
-        for name in set(job.asked) - set(made):
+        if unmade := set(job.asked) - set(made):
             raise UsageError(
-                f"With the benchmark {job.benchmark}, {job.target} does not make {name}. "
+                f"With the benchmark {job.benchmark}, {job.target} does not make {min(unmade)}. "
                 f"It makes {', '.join(made) or 'no figure or table'}."
             )
         earlier = merged[job.name].asked if job.name in merged else ()
@@ -193,7 +205,7 @@ def resolve(
 
 
 def _refuse_edited_copies(given: Path, jobs: Sequence[Job]) -> None:
-    """A path only names one of our notebooks, so a reader's edits in a copy would be ignored."""
+    """Refuse a path to an edited copy of a notebook: we would run ours, and ignore the edits."""
     for job in jobs:
         copy = given / job.path.name if given.is_dir() else given
         if copy.is_file() and copy.read_bytes() != job.path.read_bytes():
@@ -204,7 +216,7 @@ def _refuse_edited_copies(given: Path, jobs: Sequence[Job]) -> None:
 
 
 def _refuse_other_experiment(job: Job) -> None:
-    """Storing a notebook's outputs must not make other values, problems or methods the paper's."""
+    """Refuse to ship the outputs of a notebook whose parameters, problems or methods were edited."""
     saved, shipped = originals.saved(job.path).parameters, originals.original(job.path).parameters
     changes = {name: value for name, value in saved.items() if shipped.get(name, value) != value}
     if job.needs_new_trials:
@@ -217,7 +229,7 @@ def _refuse_other_experiment(job: Job) -> None:
 
 
 def _as_saved(job: Job) -> Job:
-    """The job with the values that are saved in the notebook. A sweep keeps its benchmark."""
+    """The job with the parameter values that are saved in its notebook's file."""
     original = job.original.parameters
     saved = original | originals.saved(job.path).parameters
     return job.changed(changed_parameters(job.notebook, original, saved))
@@ -240,11 +252,7 @@ def _catalogue(adopt: bool) -> dict[str, list[Job]]:
     for paper in [START, *papers.declared().values()]:
         for notebook in paper.notebooks:
             plain = Job(paper, notebook, adopts=adopt)
-            if not plain.path.exists():
-                continue
-            jobs = [replace(plain, changes={"benchmark": name}) for name in notebook.benchmarks] or [
-                plain
-            ]
+            jobs = plain.for_each_benchmark()
             found.setdefault(paper.id or plain.target, []).extend(jobs)
             found[plain.target] = jobs
             for artefact in notebook.artefacts:
@@ -256,7 +264,8 @@ def _catalogue(adopt: bool) -> dict[str, list[Job]]:
 
 def _canonical(target: str) -> str:
     """Let a notebook or a folder be named by its path, as a shell completes it."""
-    return f"/{Path(target).as_posix()}".split("/notebooks/")[-1].strip("/").removesuffix(".ipynb")
+    within = f"/{Path(target).as_posix()}".rpartition("/notebooks/")[2]
+    return within.strip("/").removesuffix(".ipynb")
 
 
 def _apply(jobs: list[Job], name: str, text: str) -> list[Job]:
@@ -265,17 +274,18 @@ def _apply(jobs: list[Job], name: str, text: str) -> list[Job]:
         raise unknown("parameter", name, [key for key in known if key != "profile"], listed=True)
     if name == "profile":
         raise UsageError("Choose the profile with --profile, not with -p.")
-    text = text.split("/")[-1] if name == "benchmark" else text
-    if name == "benchmark" and (swept := [b for job in jobs if job.benchmark for b in job.choices]):
-        if text not in swept:
-            raise unknown("benchmark", text, swept, listed=True)
+    if name == "benchmark":
+        text = text.split("/")[-1]
+        choices = [choice for job in jobs if job.benchmark for choice in job.choices]
+        if choices and text not in choices:
+            raise unknown("benchmark", text, choices, listed=True)
         jobs = [job for job in jobs if text in job.choices or not job.benchmark or job.asked]
-    return [
-        job.changed({name: read_value(name, text, job.defaults[name])})
-        if name in job.parameters
-        else job
-        for job in jobs
-    ]
+    changed = []
+    for job in jobs:
+        if name in job.parameters:
+            job = job.changed({name: read_value(name, text, job.defaults[name])})
+        changed.append(job)
+    return changed
 
 
 def read_value(name: str, text: str, default: Any) -> Any:

@@ -3,19 +3,23 @@
 Importing this package loads neither torch nor TensorFlow: a method imports its framework on use.
 """
 
+from collections.abc import Iterator
 from numbers import Integral
 
+from reprolib import folders
 from reprolib.errors import UsageError, unknown
 from reprolib.methods.baselines import METHODS
 from reprolib.methods.method import Method, Value
-from reprolib.papers import collect
 from reprolib.problems import Problem
 
 __all__ = ["Method", "create", "names"]
 
 
-def _all() -> dict[str, type[Method]]:
-    return {name: kind for group in [METHODS, *collect("method")] for name, kind in group.items()}
+def _groups() -> Iterator[dict[str, type[Method]]]:
+    """The baselines, and then each paper's methods. A paper's are imported when their turn comes."""
+    yield METHODS
+    for paper in folders.FOLDERS:
+        yield folders.load(paper, "method") or {}
 
 
 def find(name: str | type[Method]) -> type[Method]:
@@ -24,15 +28,15 @@ def find(name: str | type[Method]) -> type[Method]:
         return name
     if not isinstance(name, str):
         raise UsageError(f"A method is a name, or a subclass of methods.Method, not {name!r}.")
-    kinds = _all()
-    if name not in kinds:
-        raise unknown("method", name, kinds)
-    return kinds[name]
+    for group in _groups():
+        if name in group:
+            return group[name]
+    raise unknown("method", name, names())
 
 
 def names() -> list[str]:
     """The names of all methods."""
-    return list(_all())
+    return [name for group in _groups() for name in group]
 
 
 def create(name: str | type[Method], problem: Problem, *, seed: int = 0, **settings: Value) -> Method:

@@ -1,9 +1,10 @@
 """Model-free baselines that ignore the noise: quasi-random search, random search and NSGA-II."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from reprolib.arrays import Array
 from reprolib.methods.method import Method, Settings
@@ -31,15 +32,12 @@ class RandomSearch(Method):
 class Nsga2Settings(Settings):
     """The settings of NSGA-II.
 
-    form: the MARS authors' `code` spends its first generation on the initial design again.
+    form: under `code`, as in a paper's own baseline, the first generation is spent on the initial
+        design again. Under `text` it is not.
     """
 
-    population: int = 10
-    form: str = "code"
-
-    def __post_init__(self) -> None:
-        self._require_positive("population")
-        self._require_choice("form", "code", "text")
+    population: Annotated[int, Field(gt=0, le=10_000)] = 10
+    form: Literal["code", "text"] = "code"
 
 
 class Nsga2(Method):
@@ -47,7 +45,8 @@ class Nsga2(Method):
 
     settings_type = Nsga2Settings
     revision = 3
-    _resumable, _model_free = False, True
+    _resumable = False
+    _model_free = True
     _algorithm: Any = None
     _has_repeated = _is_repeating = False
 

@@ -1,16 +1,17 @@
 """The ask/tell interface that every method shares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import Field, dataclass, fields
+from functools import lru_cache
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_origin
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from reprolib import limits
 from reprolib.arrays import Array
 from reprolib.errors import UsageError, unknown
-from reprolib.limits import LARGEST_SETTING, LARGEST_SETTINGS
 from reprolib.numerics.sampling import sobol
 from reprolib.problems.problem import DEFAULT_RULE, Problem
 
@@ -26,21 +27,30 @@ _KINDS: dict[type, tuple[type, str]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A method's options. Each default is a bool, int, float or str, and fixes the option's type."""
+    """A method's options. Each default is a bool, int, float or str, and fixes the option's type.
+
+    An option's annotation may narrow it, as pydantic's `Annotated[int, Field(gt=0)]` or a `Literal`.
+    """
+
+    costly: ClassVar[tuple[str, ...]] = ()
+    """The options to which the time of a step is roughly proportional."""
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
-        """Build from names and values, refusing unknown names, wrong types and absurd sizes."""
-        kinds: dict[str, type] = {field.name: type(field.default) for field in fields(cls)}
+        """Build from names and values. Unknown names, wrong types and values out of range raise."""
+        known = {field.name: field for field in fields(cls)}
+        values = {}
         for name, value in given.items():
-            if name not in kinds:
-                raise unknown("setting", name, kinds)
-            accepted, wording = _KINDS[kinds[name]]
-            if not isinstance(value, accepted) or isinstance(value, bool) != (accepted is bool):
+            if name not in known:
+                raise unknown("setting", name, known)
+            kind: Any = type(known[name].default)
+            accepted, wording = _KINDS[kind]
+            if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
                 raise UsageError(f"The setting {name} must be {wording}, not {value!r}.")
-            if cls.__module__.startswith("reprolib."):
-                _check_size(name, value)
-        return cls(**{name: kinds[name](value) for name, value in given.items()})
+            values[name] = kind(value)
+            if get_origin(known[name].type) in (Annotated, Literal):
+                _check_range(name, values[name], known[name])
+        return cls(**values)
 
     def changes(self) -> dict[str, Value]:
         """The options that differ from their defaults, by name."""
@@ -51,21 +61,11 @@ class Settings:
         """Empty for the defaults, else like `n_xi=64,q=4`."""
         return ",".join(f"{name}={value}" for name, value in self.changes().items())
 
-    def _require_positive(self, *names: str) -> None:
-        for name in names:
-            if not getattr(self, name) > 0:
-                raise UsageError(f"The setting {name} must be positive, not {getattr(self, name)}.")
 
-    def _require_choice(self, name: str, *choices: str) -> None:
-        if getattr(self, name) not in choices:
-            raise unknown(name, getattr(self, name), choices)
-
-
-def _check_size(name: str, value: Any) -> None:
-    """Refuse a built-in method's whole-number setting if it is past its limit."""
-    most = LARGEST_SETTINGS.get(name, LARGEST_SETTING)
-    if isinstance(value, Integral) and int(value) > most:
-        raise UsageError(f"The setting {name} can be at most {most:,}, not {int(value):,}.")
+@lru_cache(maxsize=1024)
+def _check_range(name: str, value: Value, field: Field[Any]) -> None:
+    # Thousands of trials have the same few settings, so each is checked once.
+    limits.check("setting", name, value, field.type)
 
 
 class Method:

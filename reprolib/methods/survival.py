@@ -14,7 +14,8 @@ class StableSurvival(RankAndCrowding):
     """
 
     def do(self, problem: Any, pop: Any, *, n_survive: int, random_state: Any, **_: Any) -> Any:
-        F, violation = pop.get("F"), pop.get("CV")[:, 0]
+        F = pop.get("F")
+        violation = pop.get("CV")[:, 0]
         by_violation = np.argsort(violation, kind="stable")
         feasible, infeasible = np.split(by_violation, [(violation <= 0).sum()])
         kept: list[int] = []

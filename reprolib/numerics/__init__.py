@@ -1,1 +1,1 @@
-"""Array code that several methods and problems share: Sobol points, boxes, fronts, fast kernels."""
+"""Array code under the public modules: Sobol points, MVaR's boxes, and the compiler's cache."""

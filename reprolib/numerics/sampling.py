@@ -1,8 +1,6 @@
 """Quasi-random points, for designs, perturbations and posterior base samples."""
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 
 from reprolib.arrays import Array
 
@@ -11,6 +9,8 @@ Seed = int | np.random.Generator
 
 def sobol(count: int, dimension: int, seed: Seed) -> Array:
     """The first `count` points of a scrambled Sobol sequence, strictly inside the unit cube."""
+    from scipy.stats import qmc
+
     # An integer keeps SciPy from spawning, which would ignore how far a generator has advanced.
     scramble = int(np.random.default_rng(seed).integers(2**63))
     points = qmc.Sobol(dimension, rng=scramble).random_base2(max(count - 1, 0).bit_length())
@@ -19,4 +19,6 @@ def sobol(count: int, dimension: int, seed: Seed) -> Array:
 
 def sobol_normal(count: int, dimension: int, seed: Seed) -> Array:
     """Quasi-random standard normal vectors, (count, dimension)."""
+    from scipy.special import ndtri
+
     return ndtri(sobol(count, dimension, seed))

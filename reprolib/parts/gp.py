@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS, exp
 from reprolib.numerics.sampling import sobol
+from reprolib.parts.fastmath import FLAGS, exp
 
 __all__ = ["GaussianProcess", "fit", "sobol"]
 

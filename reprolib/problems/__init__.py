@@ -2,30 +2,31 @@
 
 from functools import cache
 
+from reprolib import folders
 from reprolib.errors import UsageError, unknown
-from reprolib.papers import collect
 from reprolib.problems.problem import VARIANT, Problem
 
 __all__ = ["Problem", "get", "names"]
 
 
-def built_in() -> dict[str, Problem]:
-    """All of the papers' problems, by name."""
-    return {problem.name: problem for group in collect("problems") for problem in group}
-
-
 def names(paper: str | None = None) -> list[str]:
     """The names of all problems, or of one paper's."""
-    return [name for name in built_in() if paper is None or name.startswith(f"{paper}/")]
+    wanted = folders.FOLDERS if paper is None else [paper]
+    return [name for each in wanted for name in _of_paper(each)]
 
 
 def get(name: str) -> Problem:
     """The problem called `<paper>/<benchmark>`, or a variant such as `daulton2022/toy@alpha=0.7`."""
-    problems = built_in()
-    original, _, changes = str(name).partition(VARIANT)
-    if original not in problems:
-        raise unknown("problem", name, problems)
-    return _variant(problems[original], changes) if changes else problems[original]
+    found = original(str(name))
+    if found is None:
+        raise unknown("problem", name, names())
+    changes = name.partition(VARIANT)[2]
+    return _variant(found, changes) if changes else found
+
+
+def original(name: str) -> Problem | None:
+    """The built-in problem that has this name, or of which it names a variant."""
+    return _of_paper(name.partition("/")[0]).get(name.partition(VARIANT)[0])
 
 
 def benchmark(name: str) -> str:
@@ -35,13 +36,17 @@ def benchmark(name: str) -> str:
 
 def namesake(problem: Problem) -> Problem | None:
     """The problem that `get` gives for this one's name, if any."""
-    return get(problem.name) if problem.name.partition(VARIANT)[0] in built_in() else None
+    return get(problem.name) if original(problem.name) else None
+
+
+def _of_paper(paper: str) -> dict[str, Problem]:
+    return {problem.name: problem for problem in folders.load(paper, "problems") or []}
 
 
 @cache
-def _variant(original: Problem, changes: str) -> Problem:
+def _variant(problem: Problem, changes: str) -> Problem:
     try:
         values = {name: float(value) for name, value in (c.split("=") for c in changes.split(","))}
     except ValueError:
         raise UsageError(f"A variant's changes read like alpha=0.7, not {changes}.") from None
-    return original.variant(**values)
+    return problem.variant(**values)

@@ -30,7 +30,7 @@ def definition(problem: Problem) -> str:
     """
     rng = np.random.default_rng(0)
     X = problem.from_unit(rng.random((_DESIGNS, problem.dimension)))
-    built_in = problems.built_in().get(problem.name.partition(VARIANT)[0])
+    built_in = problems.original(problem.name)
 
     def identify(part: str) -> Any:
         if (function := getattr(problem, part)) is None:
@@ -62,13 +62,13 @@ def label(problem: Problem) -> str:
 
 
 def shipped_definition(name: str) -> str:
-    """The definition on record for a built-in problem. A new one has none yet, and gets its own."""
+    """A built-in problem's definition as it was shipped. For a new problem, its present one."""
     return recorded().get(name) or definition(problems.get(name))
 
 
 @lru_cache(maxsize=256)
 def is_built_in(problem: Problem) -> bool:
-    """Whether it has the same best designs as the built-in problem, or variant, of its name."""
+    """Whether a problem is the built-in one of its name, apart from how a search of it starts."""
     if (built_in := problems.namesake(problem)) is None:
         return False
     if problem is built_in:
@@ -84,7 +84,7 @@ def is_built_in(problem: Problem) -> bool:
 
 
 def is_as_shipped(problem: Problem) -> bool:
-    """Whether the true fronts and best-known values that are stored under its name are its own."""
+    """Whether the true fronts and best-known values stored under a problem's name apply to it."""
     if VARIANT in (name := problem.name):
         return False
     return is_built_in(problem) and definition(problems.get(name)) == shipped_definition(name)

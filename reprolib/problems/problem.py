@@ -122,7 +122,7 @@ class Problem:
     def variant(self, **changes: float) -> "Problem":
         """The problem with `noise_scale` times the noise, or with another level of robustness.
 
-        The level is `alpha` where the problem has one, `p_v` for VRBO and `eta` for r-DEMO. A variant
+        The level is `alpha` where the problem has one, or else its paper's own bound. A variant
         has a name of its own, which `problems.get` knows, and is judged by its own true front.
         """
         if VARIANT in self.name:

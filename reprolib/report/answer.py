@@ -36,13 +36,13 @@ class Answer:
 
     def __init__(self, question: Question, store: Store) -> None:
         self.question = question
-        # The notebook looks for each cell under the paper's setting. The mark says what changed.
-        self._of_cell = {
-            cell.key: [
-                replace(question.trial(spec, store), setting=cell.specs("stored", 1)[0].setting)
-                for spec in question.specs_of(cell)
+        # The notebook looks for each arm under the paper's setting. The mark says what changed.
+        self._of_arm = {
+            arm.key: [
+                replace(question.trial(spec, store), setting=arm.specs("stored", 1)[0].setting)
+                for spec in question.specs_of(arm)
             ]
-            for cell in question.cells
+            for arm in question.arms
         }
         self._entered: list[Trial] = []
         self._labels: dict[str, str] = {}
@@ -51,7 +51,7 @@ class Answer:
 
     @cached_property
     def ranks(self) -> pd.DataFrame:
-        lines = ranks.lines(self.question, self._of_cell)
+        lines = ranks.lines(self.question, self._of_arm)
         for trial in self._entered:
             on_problem = lines[problems.benchmark(trial.problem)]
             on_problem.setdefault(self._labels[trial.method], []).append(trial)
@@ -61,27 +61,24 @@ class Answer:
         """Run the paper's notebook as far as the figure or table, and return its files."""
         question = self.question
         path = question.paper.path(question.notebook)
-        given = {k: v for k, v in question.given.items() if k in question.own_parameters}
+        given = {k: v for k, v in question.given.items() if k in question.notebook_parameters}
         parameters = {**question.paper.defaults(question.notebook), **question.artefact.parameters}
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name, no_strays():
-            home, scratch = Path(name, "home"), Path(name, "out")
-            home.mkdir()
-            trials, notebook = Path(name, "trials.pickle"), Path(name, path.name)
-            trials.write_bytes(pickle.dumps((self._of_cell, self._entered)))
+        is_shipped = originals.saved(path).code == originals.original(path).code
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, no_strays():
+            trials = Path(folder, "trials.pickle")
+            trials.write_bytes(pickle.dumps((self._of_arm, self._entered)))
+            notebook = Path(folder, path.name)
             notebook.write_text(json.dumps(_as_far_as(path, question.artefact.name)))
-            is_shipped = originals.saved(path).code == originals.original(path).code
             steering = Steering(
                 out=str(out),
-                scratch=str(scratch),
                 changes=question.deviations,
                 vouched=is_shipped and not digests.edited_modules(),
                 asked=Asked(question.artefact.name, str(trials), question.problems, self._labels),
             )
-            environment, executed = steering.as_environment(), Path(name, "executed.ipynb")
-            if error := kernel.execute(notebook, executed, parameters | given, environment, home):
-                raise UsageError(f"{path} could not draw {question.artefact.name}: {error}")
-            made = [file for file in scratch.glob("figures/**/*") if file.is_file()]
-            return {file.relative_to(scratch): file.read_bytes() for file in made}
+            ran = kernel.run(notebook, parameters | given, steering)
+        if ran.error:
+            raise UsageError(f"{path} could not draw {question.artefact.name}: {ran.error}")
+        return ran.files
 
     def _enter(self, trial: Trial) -> None:
         """Add a reader's trial, and a copy of it for each further final choice of the paper's."""
@@ -89,7 +86,8 @@ class Answer:
         self._labels[trial.method] = trial.method
         for rule, words in self.question.comparison.entry.also:
             if rule in trial.traces:
-                name, traces = f"{trial.method}-{rule}", {DEFAULT_RULE: trial.traces[rule]}
+                name = f"{trial.method}-{rule}"
+                traces = {DEFAULT_RULE: trial.traces[rule]}
                 self._entered.append(replace(trial, method=name, traces=traces))
                 self._labels[name] = f"{trial.method}, {words}"
 
@@ -117,7 +115,8 @@ def ask(
         entrants = [entrants]
     given = {"budget": budget, "seeds": seeds, "benchmark": benchmark} | changes
     given = {name: originals.plain(value) for name, value in given.items() if value is not None}
-    asked, out = questions(artefact, given, entrants), paths.output_directory()
+    asked = questions(artefact, given, entrants)
+    out = paths.output_directory()
     Outputs(out).check(files(asked, given))
     store = Store.for_profile("stored", out)
     recheck_entrants([spec for question in asked for spec in question.entered], store)
@@ -146,7 +145,8 @@ def publish(
 
     Returns the ranks, and the files to look at. The last of those has the ranks.
     """
-    tables, shown = {}, []
+    tables = {}
+    shown = []
     for question in asked:
         answer = Answer(question, store)
         made = answer.draw(out)

@@ -64,13 +64,11 @@ class Article:
         """
         self.rests_on(written_for)
         shown = []
-        for name in filter(self._claims.__contains__, written_for):
-            claim = self._claims[name]
-            if (
-                any(map(reports.disagrees, [claim, *claim["parts"]]))
-                or " or " not in written_for[name]
-            ):
-                shown.append(claim)
+        for name, verdict in written_for.items():
+            if claim := self._claims.get(name):
+                disagrees = any(map(reports.disagrees, [claim, *claim["parts"]]))
+                if disagrees or " or " not in verdict:
+                    shown.append(claim)
         _show("evidence", shown, [f"{self._paper.id}/{key}" for key in written_for], numbers)
 
     def other_findings(self) -> None:
@@ -82,9 +80,8 @@ class Article:
     def rests_on(self, written_for: Mapping[str, str]) -> None:
         """Warn if the passage above is written for verdicts other than this run's."""
         if lines := reports.moved(self._claims, written_for):
-            _show(
-                "warning", "The passage above is written for other verdicts than this run's.", lines
-            )
+            text = "The passage above is written for other verdicts than this run's."
+            _show("warning", text, lines)
 
     def figure(self, artefact: str, note: str, width: int = 620) -> None:
         """Show one of the paper's figures as we made it, with its caption and how to read it."""
@@ -124,7 +121,7 @@ class Article:
             planned = distinct_specs(grid, self._profile)
             # Counting files is enough here, and far quicker than opening thousands of records.
             held = {spec for spec in planned if any((f / spec.path).exists() for f in folders)}
-            counts = [len(held.intersection(cell.specs(self._profile))) for cell in grid]
+            counts = [len(held.intersection(arm.specs(self._profile))) for arm in grid]
             rows.append((description, sorted({min(counts), max(counts)}), len(held), len(planned)))
         _show("trials", rows)
 
@@ -133,7 +130,7 @@ class Article:
         _show("tally", self._claims.values())
 
     def _made_so_far(self) -> list[str]:
-        """The files of this run. If it made none, those of an earlier run on the same new trials."""
+        """The files that replace shipped ones: this run's, or an earlier one's on new trials."""
         if self._steering and self._steering.made:
             return self._steering.made
         if self._profile == "stored" and not (self._steering and self._steering.fresh):
@@ -155,11 +152,8 @@ class Article:
             _show("warning", "The verdicts below are not on the paper.", [self._warning])
         if others := sum(claim["profile"] != self._profile for claim in claims):
             text = f"{others} of {len(claims)} claims were not computed under this run's profile."
-            _show(
-                "warning",
-                text,
-                [f"reprolib run {self._paper.id} --profile {self._profile} computes all."],
-            )
+            remedy = f"reprolib run {self._paper.id} --profile {self._profile} computes all."
+            _show("warning", text, [remedy])
         if lines := reports.outdated(self._paper.id, self._claims):
             text = "This run's verdicts differ from those that the prose is written for."
             more = [f"And {len(lines) - 6} more."] if len(lines) > 6 else []

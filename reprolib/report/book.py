@@ -22,9 +22,10 @@ from reprolib.report import catalogue, changes
 from reprolib.report.comparison import claim_difference, difference
 from reprolib.report.latex import to_latex
 from reprolib.report.look import pin_legends, use_style
+from reprolib.report.outcomes import KINDS
 from reprolib.report.stamps import stamp, stamp_all
 from reprolib.report.tables import as_text, to_markdown
-from reprolib.report.verdicts import KINDS, Verdict
+from reprolib.report.verdicts import Verdict
 from reprolib.trials import originals, parameters, supply
 from reprolib.trials.grid import PROFILES, check_settings
 from reprolib.trials.paper import NotebookSpec
@@ -79,8 +80,8 @@ class Book:
         what they lack, here and now. So does any profile for a count of `seeds`, for `settings` that
         change a method which has them, and after an edit of a method, a problem or its scoring.
         """
-        declared = self._paper.cells(experiments, benchmark)
-        check_settings(self._paper.cells(), settings or {})
+        declared = self._paper.arms(experiments, benchmark)
+        check_settings(self._paper.arms(), settings or {})
         return supply.trials(self._paper, declared, self.profile, settings or {}, seeds)
 
     def problem(self, benchmark: str) -> problems.Problem:
@@ -210,10 +211,10 @@ class Book:
         rows = []
         changed: dict[str, Any] = {}
         for claim in self._claims.values():
-            own = self._changes(spec, claim_difference(shipped.get(claim["id"]), claim))
+            mark = self._changes(spec, claim_difference(shipped.get(claim["id"]), claim))
             source = f"notebooks/{self._paper.id}/{notebook}.ipynb"
-            rows.append(claim | {"parameters": own, "notebook": source})
-            changed |= own
+            rows.append(claim | {"parameters": mark, "notebook": source})
+            changed |= mark
         changed = changed or self._changed_parameters(spec)
         path = catalogue.claims_path(self._paper.id, notebook, benchmark, changes.label(changed))
         text = json.dumps(rows, indent=1, ensure_ascii=False, default=str) + "\n"
@@ -235,7 +236,10 @@ class Book:
         return changes.changed_parameters(notebook, original, values | {"profile": self.profile})
 
     def _changes(self, notebook: NotebookSpec, moved: str | None) -> dict[str, Any]:
-        """The mark of one result, given how it differs from the shipped one, if it does."""
+        """The changes with which to mark one result.
+
+        moved: how its numbers differ from the shipped ones, if they do.
+        """
         changed = self._changed_parameters(notebook)
         is_vouched = self._steering is not None and self._steering.vouched
         if moved and not (changed or is_vouched) and self._paper.experiments:
@@ -279,8 +283,11 @@ def _parts(verdict: Verdict, prefix: str = "") -> list[dict[str, str]]:
     """The innermost parts of a verdict, each with the names of those around it."""
     rows = []
     for name, part in verdict.parts.items():
-        own = {"name": prefix + name, "published": part.published, "ours": part.ours}
-        rows += _parts(part, f"{prefix}{name}, ") or [own | {"verdict": part.outcome}]
+        if part.parts:
+            rows += _parts(part, f"{prefix}{name}, ")
+        else:
+            row = {"name": prefix + name, "published": part.published, "ours": part.ours}
+            rows.append(row | {"verdict": part.outcome})
     return rows
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from reprolib import papers, paths
 from reprolib.errors import UsageError
-from reprolib.report.verdicts import INCONCLUSIVE, NOT_REPRODUCED, OUTCOMES, PARTLY, REPRODUCED
+from reprolib.report.outcomes import INCONCLUSIVE, NOT_REPRODUCED, OUTCOMES, PARTLY, REPRODUCED
 
 _KEYS = {"id", "paper", "place", "verdict", "parameters", "profile", "control"}
 
@@ -37,7 +37,7 @@ def claims(figures: Path = paths.FIGURES) -> list[dict[str, Any]]:
     """
     found = []
     for paper in papers.declared().values():
-        benchmarks = {None, *(cell.benchmark for cell in paper.cells())}
+        benchmarks = {None, *(arm.benchmark for arm in paper.arms())}
         known = {
             claims_path(paper.id, notebook.name, benchmark).stem
             for notebook in paper.notebooks
@@ -52,7 +52,7 @@ def claims(figures: Path = paths.FIGURES) -> list[dict[str, Any]]:
 
 
 def claims_after(made: Iterable[Path]) -> list[dict[str, Any]]:
-    """The shipped claims, with those among the files that a run has `made` in their places."""
+    """The shipped claims, except where a run has `made` a new file of claims: then those."""
     files = {path.relative_to(paths.FIGURES): path for path in paths.FIGURES.glob("*/claims/*.json")}
     for path in made:
         if path.parent.name == "claims":
@@ -93,7 +93,8 @@ def read_claims(path: Path) -> list[dict[str, Any]]:
 
 def _artefacts_of(claim: Mapping[str, Any]) -> list[str]:
     """The ids of the figures and tables that a claim's `place` names, or that its paper declares."""
-    paper, name = papers.find(claim["paper"]), claim["id"].partition("/")[2]
+    paper = papers.find(claim["paper"])
+    name = claim["id"].partition("/")[2]
     by_label = {artefact.label: key for key, (_, artefact) in paper.artefacts.items()}
     # As in "Section 3.2, Figures 5 and 7" and "Figures B.15(a) and B.16(a)".
     lists = re.findall(r"(Figure|Table)s? ((?:[A-Z]\.|[^A-Z])+)", claim["place"])
@@ -149,7 +150,9 @@ def control_text(claim: Mapping[str, Any]) -> str:
     fares = (words | {INCONCLUSIVE: "does not pass"})[control["verdict"]]
     as_good = control["verdict"] in (REPRODUCED, claim["verdict"])
     blind = as_good and control["verdict"] in (REPRODUCED, PARTLY)
-    return f"{control['name']}: {fares}" + ", so this test cannot tell them apart" * blind
+    if blind:
+        fares += ", so this test cannot tell them apart"
+    return f"{control['name']}: {fares}"
 
 
 def confirmation_text(claim: Mapping[str, Any]) -> str:

@@ -42,12 +42,14 @@ def places(paper: Paper) -> list[Place]:
 
 def _marked(paper: Paper) -> Iterator[Place]:
     for path in map(paper.path, paper.notebooks):
-        notebook, section = path.relative_to(paths.ROOT).as_posix(), ""
+        notebook = path.relative_to(paths.ROOT).as_posix()
+        section = ""
         for number, cell in enumerate(source(path)["cells"], start=1):
             if cell["cell_type"] != "markdown":
                 continue
             text, _, mark = "".join(cell["source"]).partition(_MARK)
-            section = [section, *re.findall(r"^#+ (.+)", text, re.MULTILINE)][-1]
+            if headings := re.findall(r"^#+ (.+)", text, re.MULTILINE):
+                section = headings[-1]
             for labels, code in re.findall(r"([^`]+)`([^`]+)`", mark):
                 for label in _LABEL.findall(labels):
                     yield Place(paper.id, label, notebook, number, section, code)

@@ -2,7 +2,9 @@
 
 import os
 import sys
+import tempfile
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import KernelManager
 
 from reprolib.frameworks import MissingFrameworkError
+from reprolib.steering import Steering
 
 # Imports, numba and Matplotlib make many small objects, and little garbage to look for among them.
 # Freezing them at exit spares a last search.
@@ -37,6 +40,29 @@ class _Kernel(KernelManager):
     def client(self, **options: Any) -> Any:
         self.opened = super().client(**options)
         return self.opened
+
+
+@dataclass(frozen=True)
+class Ran:
+    """What a notebook left: its files by their places, its executed copy, and why it failed."""
+
+    files: dict[Path, bytes]
+    notebook: bytes | None
+    error: str | None
+
+
+def run(notebook: Path, parameters: Mapping[str, Any], steering: Steering) -> Ran:
+    """Run a notebook in a scratch folder, so that nothing is replaced unless all of it succeeds."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        home = Path(name, "home")
+        scratch = Path(name, "out")
+        executed = Path(name, "executed.ipynb")
+        home.mkdir()
+        environment = replace(steering, scratch=str(scratch)).as_environment()
+        error = execute(notebook, executed, parameters, environment, home)
+        made = [path for path in scratch.glob("figures/**/*") if path.is_file()]
+        files = {path.relative_to(scratch): path.read_bytes() for path in made}
+        return Ran(files, executed.read_bytes() if executed.exists() else None, error)
 
 
 def execute(

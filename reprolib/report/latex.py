@@ -106,7 +106,7 @@ def _cell(text: str, width: float, right: bool, stack: bool, *, head: bool) -> s
     latex = r"\\{}".join(map(_escape, lines))
     if len(lines) == 1 and _width(text) <= width:
         # After the \\ that ends a row, LaTeX would take either of these for an option.
-        return "{}" * latex.startswith(("[", "*")) + latex
+        return "{}" + latex if latex.startswith(("[", "*")) else latex
     box = rf"\parbox[{'b' if head else 't'}]{{{width:.2f}em}}"
     return rf"{box}{{\ragged{'left' if right else 'right'} {latex}\strut}}"
 
@@ -114,7 +114,11 @@ def _cell(text: str, width: float, right: bool, stack: bool, *, head: bool) -> s
 def _width(text: str) -> float:
     """About how many ems a text takes. A command in maths counts as two letters."""
     letters = re.sub(r"\\[a-z]+", "xx", _typographic(text))
-    return sum(next((w for p, w in _WIDTHS.items() if re.match(p, c)), 0.0) for c in letters)
+    return sum(map(_letter_width, letters))
+
+
+def _letter_width(letter: str) -> float:
+    return next((width for pattern, width in _WIDTHS.items() if re.match(pattern, letter)), 0.0)
 
 
 def _typographic(text: str) -> str:

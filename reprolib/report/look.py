@@ -41,7 +41,7 @@ def style(method: str) -> dict[str, Any]:
     if (asked := steering.asked()) and method in asked.entrants:
         colour = _FOR_ENTRANTS[list(asked.entrants).index(method) % len(_FOR_ENTRANTS)]
         return {"label": USERS + asked.entrants[method], "color": colour, "linestyle": "-."}
-    styles = {name: s for paper in papers.declared().values() for name, s in paper.styles.items()}
+    styles = papers.styles()
     if method not in styles:
         raise unknown("method", method, styles)
     found = styles[method]

@@ -78,7 +78,8 @@ def _print(browser: str, html: str, folder: Path) -> bytes:
     given.write_text(html, encoding="utf-8")
     command = [browser, *_FLAGS, f"--user-data-dir={folder}", f"--print-to-pdf={made}"]
     # Chromium refuses to start its sandbox as root, as in a container.
-    command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--no-sandbox")
     quiet = subprocess.DEVNULL
     process = subprocess.Popen([*command, given.as_uri()], stdin=quiet, stdout=quiet, stderr=quiet)
     try:

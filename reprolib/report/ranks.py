@@ -19,7 +19,7 @@ from reprolib.problems.problem import DEFAULT_RULE
 from reprolib.report import verdicts
 from reprolib.report.look import WIDTH, style
 from reprolib.trials import shorter
-from reprolib.trials.grid import Cell
+from reprolib.trials.grid import Arm
 from reprolib.trials.paper import Measure
 from reprolib.trials.question import Question
 from reprolib.trials.record import Trial
@@ -42,13 +42,13 @@ class Standing:
 
     @classmethod
     def of(cls, trials: Mapping[str, Sequence[Trial]], measure: Measure) -> "Standing":
-        values = {label: _finals(own, measure) for label, own in trials.items()}
-        return cls({label: own for label, own in values.items() if len(own)}, measure.by_mean)
+        values = {label: _finals(each, measure) for label, each in trials.items()}
+        return cls({label: each for label, each in values.items() if len(each)}, measure.by_mean)
 
     @cached_property
     def centres(self) -> pd.Series:
         centre = np.mean if self.by_mean else np.median
-        return pd.Series({label: centre(own) for label, own in self.values.items()}, dtype=float)
+        return pd.Series({label: centre(each) for label, each in self.values.items()}, dtype=float)
 
     def interval(self, label: str) -> Array:
         """Two standard errors around the mean, or the quartiles."""
@@ -70,30 +70,34 @@ class Standing:
         return self.can_tell(one, other) and any(v.outcome == verdicts.REPRODUCED for v in both)
 
 
-def label(question: Question, cell: Cell) -> str:
-    """A method's name, with the settings in which its cells on one problem differ."""
-    alike = [c for c in question.comparison.cells if c.problem == cell.problem]
-    settings = [_settings(other) for other in alike if other.method == cell.method]
-    own = _settings(cell)
-    varied = [name for name in question.comparison.varies if len({s.get(name) for s in settings}) > 1]
-    words = [question.paper.styles[cell.method].label, *(f"{name} = {own[name]}" for name in varied)]
-    return ", ".join(words).replace("alpha", "α").replace("_", " ").replace("n xi", "n_ξ")
+def label(question: Question, arm: Arm) -> str:
+    """A method's name, with the settings in which its arms on one problem differ."""
+    alike = [c for c in question.comparison.arms if c.problem == arm.problem]
+    settings = [_settings(other) for other in alike if other.method == arm.method]
+    words = [question.paper.styles[arm.method].label]
+    for name, symbol in question.comparison.varies.items():
+        if len({each.get(name) for each in settings}) > 1:
+            words.append(f"{symbol} = {_settings(arm)[name]}")
+    return ", ".join(words)
 
 
 def lines(question: Question, trials: Mapping[str, Sequence[Trial]]) -> dict[str, dict[str, Any]]:
-    """The trials of the cells that are ranked, given those of each cell by its key."""
+    """The trials of the arms that are ranked, given those of each arm by its key."""
     found: dict[str, dict[str, Any]] = {}
-    for cell in question.comparison.cells:
-        if cell in question.cells:
-            found.setdefault(cell.benchmark, {})[label(question, cell)] = trials[cell.key]
+    for arm in question.comparison.arms:
+        if arm in question.arms:
+            found.setdefault(arm.benchmark, {})[label(question, arm)] = trials[arm.key]
     return found
 
 
 def table(question: Question, asked: Lines) -> pd.DataFrame:
     """Each method's rank on each problem, beside its ranks in our stored trials and in the paper."""
-    measure, stored, rows = question.comparison.measure, _stored(question), []
+    measure = question.comparison.measure
+    stored = _stored(question)
+    rows = []
     for benchmark, trials in asked.items():
-        now, then = Standing.of(trials, measure), Standing.of(stored[benchmark], measure)
+        now = Standing.of(trials, measure)
+        then = Standing.of(stored[benchmark], measure)
         ranks = {
             "rank": now.centres.rank(method="min"),
             "stored rank": then.centres.rank(method="min"),
@@ -106,7 +110,7 @@ def table(question: Question, asked: Lines) -> pd.DataFrame:
                 {"problem": _title(question, benchmark), "method": name}
                 | {"value": now.centres[name], "low": low, "high": high}
                 | {"seeds": len(now.values[name]), "designs": int(np.median(sizes))}
-                | {column: own.get(name) for column, own in ranks.items()}
+                | {column: places.get(name) for column, places in ranks.items()}
                 | {"change": _change(name, now, then), "within chance of": _level_with(name, now)}
             )
     found = pd.DataFrame(rows).set_index(["problem", "method"]).astype(dict.fromkeys(ranks, "Int64"))
@@ -116,7 +120,8 @@ def table(question: Question, asked: Lines) -> pd.DataFrame:
 def ranks_by_budget(artefact: str, seeds: int | None = None) -> tuple[Figure, str]:
     """A small figure of the stored methods' ranks at shares of their budgets, and a line on it."""
     question = Question(artefact, {"seeds": seeds} if seeds else {})
-    stored, overtaken = _stored(question, seeds), []
+    stored = _stored(question, seeds)
+    overtaken = []
     size = min(WIDTH, 3.2 + 1.3 * len(stored)), 1.5
     figure, panels = plt.subplots(1, len(stored), figsize=size, sharey=True, squeeze=False)
     looks = _looks(question)
@@ -141,15 +146,16 @@ def ranks_by_budget(artefact: str, seeds: int | None = None) -> tuple[Figure, st
     line = "The ranking depends on the budget: " + "; ".join(overtaken)
     if not overtaken:
         line = "From a quarter of the budget on, no method is clearly ahead of the final leader"
-    count = len(question.specs_of(question.cells[0]))
+    count = len(question.specs_of(question.arms[0]))
     return figure, f"{line}. Ranks at shares of each method's own budget, on {count} stored seeds."
 
 
 def _stored(question: Question, seeds: int | None = None) -> Lines:
-    store, trials = Store(paths.TRIALS), {}
-    for cell in question.cells:
-        loaded = map(store.load, cell.specs("stored", seeds))
-        trials[cell.key] = [trial for trial in loaded if trial is not None]
+    store = Store(paths.TRIALS)
+    trials = {}
+    for arm in question.arms:
+        loaded = map(store.load, arm.specs("stored", seeds))
+        trials[arm.key] = [trial for trial in loaded if trial is not None]
     return lines(question, trials)
 
 
@@ -159,7 +165,7 @@ def _at_share(question: Question, trials: Mapping[str, Sequence[Trial]], share: 
         budget = int(spent[spent <= share * trial.budget].max())
         return shorter.at(trial, budget, rewinds=question.comparison.rewinds)
 
-    cut = {name: list(map(earlier, own)) for name, own in trials.items()}
+    cut = {name: list(map(earlier, each)) for name, each in trials.items()}
     return Standing.of(cut, question.comparison.measure)
 
 
@@ -177,13 +183,13 @@ def _finals(trials: Sequence[Trial], measure: Measure) -> Array:
 
 
 def _published(question: Question, benchmark: str) -> pd.Series:
-    cells = [cell for cell in question.comparison.cells if cell.benchmark == benchmark]
-    values = {label(question, cell): question.comparison.published(cell) for cell in cells}
+    arms = [arm for arm in question.comparison.arms if arm.benchmark == benchmark]
+    values = {label(question, arm): question.comparison.published(arm) for arm in arms}
     return pd.Series(values, dtype=float).dropna()
 
 
 def _change(name: str, now: Standing, then: Standing) -> str:
-    """Whether a method has swapped places with another, and whether both orders are clear."""
+    """Whether a method has changed places since the stored trials, and if that could be chance."""
     if name not in then.values:
         return "new"
     after, before = (np.sign(standing.centres - standing.centres[name]) for standing in (now, then))
@@ -207,15 +213,15 @@ def _looks(question: Question) -> dict[str, dict[str, Any]]:
     """Each label's line. Markers tell the settings of one method apart."""
     looks: dict[str, dict[str, Any]] = {}
     markers: dict[str, Any] = {}
-    for cell in question.comparison.cells:
-        if (name := label(question, cell)) not in looks:
-            marker = next(markers.setdefault(cell.method, cycle("os^vDP")))
-            looks[name] = style(cell.method) | {"label": name, "marker": marker, "markersize": 3.5}
+    for arm in question.comparison.arms:
+        if (name := label(question, arm)) not in looks:
+            marker = next(markers.setdefault(arm.method, cycle("os^vDP")))
+            looks[name] = style(arm.method) | {"label": name, "marker": marker, "markersize": 3.5}
     return looks
 
 
-def _settings(cell: Cell) -> dict[str, Any]:
-    return asdict(cell.specs("stored", 1)[0].settings)
+def _settings(arm: Arm) -> dict[str, Any]:
+    return asdict(arm.specs("stored", 1)[0].settings)
 
 
 def _title(question: Question, benchmark: str) -> str:

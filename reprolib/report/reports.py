@@ -15,7 +15,7 @@ from typing import Any
 
 from reprolib import papers
 from reprolib.errors import UsageError
-from reprolib.report.verdicts import NOT_REPRODUCED, PARTLY
+from reprolib.report.outcomes import NOT_REPRODUCED, PARTLY
 from reprolib.trials.paper import REPORT, source
 
 Claims = Mapping[str, Mapping[str, Any]]
@@ -97,8 +97,9 @@ def verdict(claims: Claims, key: str) -> str:
     if name not in claims:
         return "absent"
     within = {row["name"]: row for row in [*claims[name]["parts"], *claims[name]["alternatives"]]}
-    within["control"] = claims[name].get("control") or {}
-    return str((within.get(inner, {}) if inner else claims[name]).get("verdict", "absent"))
+    within["control"] = claims[name]["control"]
+    row = within.get(inner) if inner else claims[name]
+    return row["verdict"] if row else "absent"
 
 
 def disagrees(row: Mapping[str, Any]) -> bool:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from reprolib.arrays import Array
+from reprolib.report.outcomes import INCONCLUSIVE, NOT_REPRODUCED, OUTCOMES, PARTLY, REPRODUCED
 
 __all__ = [
     "Verdict",
@@ -28,14 +29,7 @@ __all__ = [
     "summary",
 ]
 
-REPRODUCED = "reproduced"
-PARTLY = "partly"
-NOT_REPRODUCED = "not reproduced"
-INCONCLUSIVE = "inconclusive"
-OUTCOMES = (REPRODUCED, PARTLY, NOT_REPRODUCED, INCONCLUSIVE)
 _ORDER = (REPRODUCED, PARTLY, INCONCLUSIVE, NOT_REPRODUCED)
-
-KINDS = ("headline", "result", "detail", "misprint", "ours")
 
 MINIMUM_TRIALS = 3
 NEAR = 1.5
@@ -90,7 +84,8 @@ def summary(values: ArrayLike) -> str:
     sample = _sample(values)
     if len(sample) < 2:
         return f"{sample[0]:.3g} (one trial)" if len(sample) else "no trials"
-    mean, error = (float(f"{v:.{n}g}") for v, n in [(sample.mean(), 3), (2 * stats.sem(sample), 2)])
+    mean = float(f"{sample.mean():.3g}")
+    error = float(f"{2 * stats.sem(sample):.2g}")
     return f"{mean:g} ± {error:g}"
 
 
@@ -100,7 +95,11 @@ def holds(
     """A computed yes or no. `partly` is a weaker condition; give `trials` if it rests on any."""
     if trials is not None and trials < MINIMUM_TRIALS:
         return _verdict(INCONCLUSIVE, rule, ours, trials)
-    outcome = REPRODUCED if condition else PARTLY if partly else NOT_REPRODUCED
+    outcome = NOT_REPRODUCED
+    if condition:
+        outcome = REPRODUCED
+    elif partly:
+        outcome = PARTLY
     return _verdict(outcome, rule, ours, trials or 0)
 
 
@@ -113,9 +112,11 @@ def agrees(
         "margin, else partly. Beyond that factor: not reproduced if outside the margin. "
         "Inconclusive if a wide margin alone makes them agree."
     )
-    sample, outcome = _sample(values), INCONCLUSIVE
+    sample = _sample(values)
+    outcome = INCONCLUSIVE
     if len(sample) >= MINIMUM_TRIALS:
-        mean, error = sample.mean(), stats.sem(sample)
+        mean = sample.mean()
+        error = stats.sem(sample)
         near = _is_near(mean, published)
         if _differs(sample, published, two_errors, repeats):
             outcome = PARTLY if near else NOT_REPRODUCED
@@ -131,7 +132,9 @@ def ordinary(values: ArrayLike, published: float) -> Verdict:
         "Reproduced if the published run lies among the middle 80% of ours, or within a tenth of our "
         f"median; partly if it is within a factor of {NEAR} of our median."
     )
-    sample, outcome, ours = _sample(values), INCONCLUSIVE, summary(values)
+    sample = _sample(values)
+    outcome = INCONCLUSIVE
+    ours = summary(values)
     if len(sample) >= MINIMUM_TRIALS:
         low, median, high = np.quantile(sample, [0.1, 0.5, 0.9])
         ours = f"median {median:.3g}, middle 80% from {low:.3g} to {high:.3g}"
@@ -155,7 +158,9 @@ def lower(
         "there, partly if it is lower by a tenth or more, and not reproduced for a tie."
     )
     a, b = _sample(first), _sample(second)
-    count, outcome, ours = min(len(a), len(b)), INCONCLUSIVE, _both(a, b, names)
+    count = min(len(a), len(b))
+    outcome = INCONCLUSIVE
+    ours = _both(a, b, names)
     if ranks and count:
         medians = (f"{np.median(side):.3g}" for side in (a, b))
         ours = "medians: " + _named(names or ("first", "second"), *medians)
@@ -207,7 +212,8 @@ def similar(first: ArrayLike, second: ArrayLike, *, factor: float, names: Names 
 def all_of(parts: Mapping[str, Verdict], *, trials: int | None = None) -> Verdict:
     """One verdict for a table, or a claim of several parts. Give `trials` if the parts share some."""
     counts = Counter(part.outcome for part in parts.values())
-    holding, outcome = counts[REPRODUCED] + counts[PARTLY], INCONCLUSIVE
+    holding = counts[REPRODUCED] + counts[PARTLY]
+    outcome = INCONCLUSIVE
     if parts and counts[REPRODUCED] == len(parts):
         outcome = REPRODUCED
     elif counts[NOT_REPRODUCED] > holding:
@@ -240,7 +246,8 @@ def _combined(outcome: str, rule: str, parts: Mapping[str, Verdict], trials: int
     else:
         ours = ", ".join(f"{counts[o]} {o}" for o in OUTCOMES if counts[o]) + f", of {len(parts)}"
         failed = [name for name, part in parts.items() if part.outcome == NOT_REPRODUCED]
-        ours += ". Not reproduced: " + "; ".join(failed) if 0 < len(failed) < len(parts) else ""
+        if 0 < len(failed) < len(parts):
+            ours += ". Not reproduced: " + "; ".join(failed)
     rules = " ".join([*dict.fromkeys(part.rule for part in parts.values()), rule])
     total = sum(part.trials for part in parts.values()) if trials is None else trials
     return _verdict(outcome, rules, ours, total, parts=dict(parts))

@@ -58,7 +58,9 @@ def _frames(
     frames = []
     for values in product(*choices.values()):
         setting = dict(zip(choices, values, strict=True))
-        Image.open(io.BytesIO(_png(draw(**setting)))).save(buffer := io.BytesIO(), "webp", quality=85)
+        picture = Image.open(io.BytesIO(_png(draw(**setting))))
+        buffer = io.BytesIO()
+        picture.save(buffer, "webp", quality=85)
         frames.append((setting, base64.b64encode(buffer.getvalue()).decode()))
     lists = {name: list(values) for name, values in choices.items()}
     return render("sliders.html", choices=lists, start=start, frames=frames)
@@ -73,7 +75,8 @@ def _png(figure: Figure) -> bytes:
 
 def _stacked(pictures: Sequence[bytes]) -> bytes:
     """One above the other, in few colours to keep the notebook small."""
-    images, top = [Image.open(io.BytesIO(picture)) for picture in pictures], 0
+    images = [Image.open(io.BytesIO(picture)) for picture in pictures]
+    top = 0
     sheet = Image.new("RGB", (max(i.width for i in images), sum(i.height for i in images)), "white")
     for image in images:
         sheet.paste(image, (0, top))

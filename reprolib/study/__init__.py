@@ -6,5 +6,5 @@
 
 `suggest` gives the next runs. `recommend` shows the model's `choice`, the `offers` that may beat it,
 and what `predict` says of them, with `notes`. Both keep no state: each is a function of the study,
-the runs and a seed. `loop` calls them in turn, for a function written in Python.
+the runs and a seed. `commands` calls them for files, and `loop` for a function in Python.
 """

@@ -84,7 +84,8 @@ def frame(runs: Runs) -> pd.DataFrame:
     study, results = runs.study, runs.results
     table = pd.DataFrame(runs.space.labelled(runs.X), columns=study.input_names).infer_objects()
     table[study.output_names] = np.where(np.isfinite(results), results, np.nan)
-    if (failed := np.isinf(results).any(axis=1)).any():
+    failed = np.isinf(results).any(axis=1)
+    if failed.any():
         name = "status"
         while name in map(str.lower, table):
             name = f"run {name}"
@@ -102,7 +103,7 @@ def earlier(study: Study, runs: pd.DataFrame | str | Path | None) -> sheet.Sheet
     if any(list(runs.columns).count(name) != 1 for name in names):
         raise UsageError(f"runs needs one column for each of {', '.join(names)}.")
     pairs = zip(_texts(runs[names]), _texts(runs.drop(columns=names)), strict=True)
-    texts = [cells.run(study, own, others) for own, others in pairs]
+    texts = [cells.run(study, wanted, others) for wanted, others in pairs]
     try:
         study = cells.informed(study, texts)
         values, notes = cells.values(study, list(runs.index), texts, ",")

@@ -54,7 +54,7 @@ def clean(text: str) -> str:
 
 
 def run(study: Study, texts: Sequence[str], others: Sequence[str]) -> list[str]:
-    """A run's inputs and results as clean cells, in lower case unless they are labels.
+    """Clean the cells of one run: its inputs, and then its results. All but labels go to lower case.
 
     others: the rest of its row. The word "failed" there stands for each result that is missing.
     """
@@ -91,8 +91,9 @@ def categories(labels: tuple[Any, ...], cell: str) -> list[int]:
 
 
 def informed(study: Study, cells: list[list[str]], marked: Collection[str] = ()) -> Study:
-    """The study with what rows of clean cells add: withdrawn labels, and results in per cent.
+    """The study, extended by what only the runs show: withdrawn labels, and results in per cent.
 
+    cells: the rows, as `run` has cleaned them.
     marked: the columns whose header says that they are in per cent.
     """
     columns = {
@@ -101,10 +102,10 @@ def informed(study: Study, cells: list[list[str]], marked: Collection[str] = ())
     }
     inputs = []
     for item in study.inputs:
-        words = list(columns[item.name])[: MOST_CATEGORIES + 1] if item.labels else []
-        for word in words:
-            if _is_withdrawn(word, item.labels):
-                item = replace(item, labels=(*item.labels, word))
+        if item.labels:
+            for word in list(columns[item.name])[: MOST_CATEGORIES + 1]:
+                if _is_withdrawn(word, item.labels):
+                    item = replace(item, labels=(*item.labels, word))
         inputs.append(item)
     signed = [name for name in study.output_names if any("%" in cell for cell in columns[name])]
     study = replace(study, inputs=tuple(inputs), percentages=study.percentages | {*marked, *signed})
@@ -113,7 +114,7 @@ def informed(study: Study, cells: list[list[str]], marked: Collection[str] = ())
 
 
 def _is_withdrawn(word: str, labels: tuple[Any, ...]) -> bool:
-    """Whether a word is plainly another label: not one of these, mistyped or in another code page."""
+    """Whether a word is a label that is no longer offered, and not a garbled one of `labels`."""
 
     def resembles(label: str) -> bool:
         ours, theirs = (re.sub(r"[\W_]", "", text.lower()) for text in (word, label))
@@ -254,7 +255,10 @@ def _decimal_mark(text: str) -> str:
     if _EITHER.fullmatch(text):
         return ""
     if grouped := _GROUPED.fullmatch(text):
-        return (grouped[3] or "")[:1] or {".": ",", ",": "."}.get(grouped[1], "")
+        separator, fraction = grouped[1], grouped[3]
+        if fraction:
+            return fraction[0]
+        return {".": ",", ",": "."}.get(separator, "")
     return "".join(set(text) & set(".,")) if _PLAIN.fullmatch(text.replace(",", ".")) else ""
 
 

@@ -20,7 +20,8 @@ _AUGMENTATION = 0.02
 
 def search(model: Model, draws: Draws, rng: np.random.Generator) -> Behaviour:
     """Screen the runs and a Sobol design on a few draws, then refine the winners on many."""
-    space, dimension = model.space, len(model.space.inputs)
+    space = model.space
+    dimension = len(model.space.inputs)
     centre = np.full(dimension, 0.5)
     U = np.vstack([space.to_unit(model.X[model.fitted]), centre, sobol(1024, dimension, rng)])
     few = Draws(draws.noise[:32], draws.normals[:32])
@@ -39,12 +40,12 @@ def search(model: Model, draws: Draws, rng: np.random.Generator) -> Behaviour:
 
 
 def behaviour(model: Model, X: Array, draws: Draws, *, keep_clear: bool = True) -> Behaviour:
-    """The predicted performance by which the different designs among X are ranked.
+    """Predict the gains and the margins of the distinct designs in X, in order to rank them.
 
-    It is a little worse than expected, so that a sure design wins a tie. Ranking by the assured
-    values themselves would cling to the runs, and miss better designs.
+    Each gain is lowered by half its standard error, so that of two equal designs the surer one wins.
+    Ranking by the assured values would pick only designs that are close to earlier runs.
 
-    keep_clear: whether it counts against a design that the noise carries it beyond the bounds.
+    keep_clear: whether to mark a design as unsafe if the noise often carries it beyond the bounds.
     """
     X = distinct(X)[0]
     found, results = expected(model, X, draws)
@@ -64,7 +65,7 @@ def behaviour(model: Model, X: Array, draws: Draws, *, keep_clear: bool = True) 
 
 
 def conditions(model: Model, found: Behaviour, results: Array) -> dict[str, Array]:
-    """What a design must do besides meeting the constraints. A positive number means a miss."""
+    """By how much each design misses each further condition, such as max_sd. Above 0 is a miss."""
     excesses = {}
     if model.criterion == "spread":
         sd = results.std(axis=1) / np.abs([goal.unit for goal in model.goals])

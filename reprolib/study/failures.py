@@ -9,7 +9,8 @@ from scipy.special import log_ndtr, ndtr
 from reprolib.arrays import Array
 from reprolib.parts import gp
 
-_VARIANCES, _CONSTANT = (1.0, 10.0, 100.0), 2.0
+_VARIANCES = (1.0, 10.0, 100.0)
+_CONSTANT = 2.0
 _SWEEPS, _FEW = 20, 4
 
 

@@ -19,7 +19,6 @@ class Table:
     """A header and the rows under it, from a CSV file or from one sheet of a workbook.
 
     records: the rows under the header. first: the header's row.
-
     delimiter: empty in a workbook. sheet: its name, if a workbook has several.
     """
 

@@ -29,8 +29,12 @@ from reprolib.study.warp import LINEAR, Warp
 MEMBERS = 8
 """How many GPs stand for the uncertainty about the parameters."""
 
-_SAMPLED_DESIGNS, _STEPS, _LEAN = 150, 100, 0.4
-# No real function is quite a GP, and a search favours the designs that the GP flatters.
+# Parameters are sampled for at most this many designs, with this many steps between members.
+_SAMPLED_DESIGNS, _STEPS = 150, 100
+# How strongly the sampling favours more scatter, which a few runs can seldom rule out.
+_LEAN = 0.4
+# Errors are widened by this factor: no real function is quite a GP, and a search picks the designs
+# that the GP overrates.
 _DOUBT = 1.15
 # On pure noise a GP gains up to about this log-likelihood, and half more for each lengthscale.
 _LUCK = 1.5
@@ -61,9 +65,9 @@ class Process(GaussianProcess):
         self.inverse_root = lapack.dtrtri(self.root, lower=1)[0]
 
     def mean(self, points: Array) -> Array:
-        """The smooth function, plus the roughness of a design that is very near.
+        """The predicted result: the smooth function, plus the roughness of a very near design.
 
-        So a narrow peak that repeats have confirmed is predicted where it was found.
+        That keeps a narrow peak in the model, once repeats have confirmed it.
         """
         smooth = super().mean(points)
         if self.roughness < _SMOOTH:
@@ -131,7 +135,7 @@ class Fit:
         options = {"ftol": 1e-7, "gtol": 1e-3, "maxiter": 200}
         found = minimize(self._loss, start, jac=True, bounds=self._bounds, options=options)
         self.parameters = found.x
-        # Of a design that is not chosen, the loss holds only the differences between its repeats.
+        # A design that is not chosen enters the loss only by the differences between its repeats.
         shares = np.where(np.isin(groups, chosen), 1, 1 - 1 / self.counts[groups])
         self.evidence = -found.fun - shares @ np.log(self.scale * warp.slope(values))
         """The log probability of the results in their own units, by which scales are compared."""
@@ -148,7 +152,8 @@ class Fit:
     def converted(self, zero: float, unit: float) -> Process:
         """The likeliest GP of (warped result - zero) / unit, on the chosen designs alone."""
         rows = self.chosen
-        offset, scale = (self.offset - zero) / unit, self.scale / abs(unit)
+        offset = (self.offset - zero) / unit
+        scale = self.scale / abs(unit)
         y = np.sign(unit) * self.y[rows]
         return Process(self.X[rows], y, self.counts[rows], self.parameters, offset, scale)
 
@@ -163,14 +168,15 @@ class Fit:
             return [self.best] * MEMBERS
 
         def cost(parameters: Array) -> float:
-            # The chain moves in logarithms. A few runs seldom rule scatter out, so it leans to some.
+            # The chain moves in logarithms, which adds the sum to the density.
             loss = self._loss(parameters, gradient=False)[0]
             return loss - parameters[:-2].sum() - _LEAN * parameters[-2]
 
         rng = np.random.default_rng(0)
         size = len(self.parameters)
         widths = np.array([*[0.35] * (size - 3), 0.7, 2.0, 3.0 if self._repeats else 0.0])
-        now, level = self.parameters, cost(self.parameters)
+        now = self.parameters
+        level = cost(self.parameters)
         members = []
         for _ in range(MEMBERS):
             moves = widths * rng.standard_normal((_STEPS, size)) * rng.choice([0.3, 1], (_STEPS, 1))
@@ -199,7 +205,7 @@ class Fit:
         return bool(plain - fitted > _LUCK + min(self.X.shape[1], total / 3) / 2)
 
     def unevenness(self, points: Array) -> Array:
-        """The factor by which deviations at points (..., D) differ from what the GPs expect."""
+        """How many times larger the errors are near some points (..., D) than the GPs assume."""
         return self._unevenness.factor(self._traits(points))
 
     @cached_property

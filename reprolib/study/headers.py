@@ -69,8 +69,10 @@ class Headers:
         return {name for (name, _), (unit, _, _) in self._units.items() if "%" in unit}
 
     def notes(self) -> list[str]:
-        units = self._units.items()
-        pairs = [f"'{c}' as '{name}'" for (name, depth), (unit, c, _) in units if unit and not depth]
+        pairs = []
+        for (name, depth), (unit, cell, _) in self._units.items():
+            if unit and depth == 0:
+                pairs.append(f"'{cell}' as '{name}'")
         return [f"Columns are read without their units: {', '.join(pairs)}."] if pairs else []
 
     def _agree(self, key: tuple[str, int], unit: str, cell: str, row: int) -> None:
@@ -101,7 +103,11 @@ class Headers:
             if len(places) == 1:
                 rank = depth, text != self._keys[places[0]]
                 found.setdefault(self.names[places[0]], []).append((rank, column))
-        return {n: [c for rank, c in hits if rank == min(hits)[0]] for n, hits in found.items()}
+        columns = {}
+        for name, hits in found.items():
+            best = min(rank for rank, _ in hits)
+            columns[name] = [column for rank, column in hits if rank == best]
+        return columns
 
 
 @lru_cache(maxsize=4096)

@@ -144,7 +144,8 @@ def optimise(
         with threads.limit(limits=1):
             designs, notes, done = recommend(done, seed)
     except (Exception, KeyboardInterrupt) as error:
-        designs, notes = pd.DataFrame(columns=study.input_names), done.notes()
+        designs = pd.DataFrame(columns=study.input_names)
+        notes = done.notes()
         trouble.append(f"Nothing is recommended. {_describe(error)}")
     if trouble:
         warnings.warn(" ".join([*trouble, "All evaluations are in the result's runs."]), stacklevel=2)
@@ -172,7 +173,8 @@ def _evaluate(
                 size = _BATCHES.get(study.method, 1) if is_guided(runs) else 1
                 with threads.limit(limits=1):
                     batch = suggest(runs, min(size, total - len(table)), seed, attended=False)[0]
-            design, batch = batch[0], batch[1:]
+            design = batch[0]
+            batch = batch[1:]
             shown = runs.space.labelled(design[None])[0]
             results = np.full(len(study.output_names), np.inf)
             try:

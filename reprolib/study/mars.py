@@ -80,7 +80,7 @@ def _neighbours(space: Space, U: Array) -> tuple[Array, Array]:
 
 
 class _Allowed(StepModel):
-    """A surrogate that judges a point of the cube by the allowed design that it stands for."""
+    """A surrogate that first moves each point of the cube to the nearest allowed design."""
 
     space: Space
 
@@ -95,7 +95,7 @@ class _Allowed(StepModel):
 
 
 class _Steered:
-    """An acquisition function, lowered where runs fail or miss a target, and 0 at `taken` designs."""
+    """An acquisition function that avoids failures, misses of a target, and `taken` designs."""
 
     def __init__(self, acquisition: Acquisition, model: Model, taken: Array) -> None:
         self.acquisition = acquisition
@@ -123,7 +123,8 @@ class _Steered:
         return values * weights * self._is_new(U), gradients
 
     def _weights(self, U: Array) -> Array:
-        model, weights = self.model, np.ones(len(U))
+        model = self.model
+        weights = np.ones(len(U))
         points = self.space.features(self.space.from_unit(U))
         if model.failures is not None:
             weights *= model.failures.chance(points) ** _CAUTION * model.failures.worth_trying(points)

@@ -33,7 +33,7 @@ FITTED_RUNS = 400
 """Fitting costs the cube of the number of runs, so beyond this it uses a selection of them."""
 
 UNSEEN = 0.7
-"""Of the parts that may miss a promise, the share that may do so by leaving the bounds."""
+"""A share 1 - alpha of the parts may miss a promise. This much of that may leave the bounds."""
 
 # The defaults of max_sd and max_loss, and the margin of a reference, as shares of the runs' range.
 _SD_SHARE, _LOSS_SHARE, _MARGIN = 0.1, 0.3, 0.1
@@ -151,7 +151,7 @@ class Model:
                 self.feasible &= kept
 
     def selection(self, rows: Array) -> Array:
-        """Which of some designs to fit: all or, if they are too many, the best and a spread."""
+        """Which of some designs to fit a GP to. Of too many, it takes the best and some far apart."""
         if len(rows) <= FITTED_RUNS:
             return np.arange(len(rows))
         costs = np.column_stack([-o.merit(self.means[o.name].to_numpy()) for o in self.objectives])
@@ -221,7 +221,7 @@ class Model:
         return np.stack([self.fits[goal.name].expected(points) for goal in self.goals], axis=-1)
 
     def steepness(self, output: Output, X: Array) -> Array:
-        """How much an output's gain changes at designs, for each unit on the scale of its GPs."""
+        """The factor from an error on the scale of an output's GPs to one in its gain, (n,)."""
         fit = self.fits[output.name]
         results = fit.expected(self.space.features(X))
         return fit.warp.slope(results) / output.warp.slope(results) / abs(output.unit)
@@ -265,9 +265,9 @@ class Model:
 
     @cached_property
     def too_noisy(self) -> list[int]:
-        """The inputs that the noise often carries beyond their bounds, whatever their setting.
+        """The inputs whose noise is so wide that it often passes their bounds, wherever they are set.
 
-        If the process stopped at those bounds, no design would work. So the GPs extrapolate there.
+        Counting those parts as misses would leave no design, so the GPs extrapolate for these inputs.
         """
         d = len(self.study.inputs)
         X = self.space.from_unit(np.vstack([np.full(d, 0.5), sobol(63, d, 0)]))
@@ -279,7 +279,7 @@ class Model:
         return found
 
     def strays(self, X: Array, noise: Array) -> Array:
-        """Which inputs (n, k, d) the noise carries beyond the bounds and every run that worked."""
+        """For each design, draw and input (n, k, d): whether it passes the bounds and all runs."""
         low, high = self.space.extent(self.X)
         made = self.space.realised(X, noise)
         return (made < low) | (made > high)
@@ -297,13 +297,16 @@ class Model:
         return output._replace(zero=levels.mean(), unit=size if objective.maximise else -size)
 
     def _nadir(self) -> Array:
-        """The worst values on the front of the runs' VaRs, after Daulton et al., Appendix G.2."""
+        """The worst gains of interest, (M,): the worst on the front of the runs' values-at-risk.
+
+        This follows Daulton et al., Appendix G.2.
+        """
         X, feasible = self.X[self.fitted], self.feasible[self.fitted]
         if feasible.any():
             X = X[feasible]
         made = self.space.realised(X, self.outline.noise.sample(32, self.seed))
         values = var(self.gains_of(self.expected(made)), self.study.alpha, axis=1)
-        # What is uncertain or scatters can only be assured lower, and must still be of interest.
+        # Errors and scatter lower the assured values, so they must lower this point as well.
         for m, goal in enumerate(self.goals):
             gp = self.fits[goal.name].best
             deviations = gp.deviation(self.space.features(X), goal.name in self.study.parts)

@@ -12,12 +12,15 @@ from reprolib.study.predict import Draws, expected
 from reprolib.study.runs import name_rows
 from reprolib.study.space import ALIKE
 
-# The best run is clearly better than a design by this share of its lead on the median run.
+# The best run counts as clearly better from this share of the gap between it and the median run.
 _CLEARLY = 0.1
 
 
 def rounded(model: Model, name: str, values: Array, at: Array) -> Array:
-    """Values of a result to about a thousandth of how much it varies, where it is about `at`."""
+    """Round a result's values to about a thousandth of its spread.
+
+    at: the result's level for each value. On a logarithmic scale the spread depends on it.
+    """
     fit = model.fits[name]
     sizes = fit.warp.slope(at) * (1.0 if name in model.flat else fit.scale)
     digits = 3 - np.floor(np.log10(sizes)).astype(int)
@@ -50,7 +53,8 @@ def about_model(model: Model) -> list[str]:
 
 def about_choice(model: Model, best: Behaviour, draws: Draws) -> list[str]:
     """Where the chosen designs fall short of what the study asks."""
-    study, notes = model.study, []
+    study = model.study
+    notes = []
     often = f"in {100 * study.alpha:g} runs of 100"
     if model.runs.designs < study.initial_size:
         notes.append(f"With fewer than {study.initial_size} designs, predictions are mostly guesses.")
@@ -84,13 +88,15 @@ def about_choice(model: Model, best: Behaviour, draws: Draws) -> list[str]:
 
 def about_best_runs(model: Model, X: Array) -> list[str]:
     """Names each objective's best run, if it did clearly better than all the designs X will."""
-    runs, notes = model.runs, []
+    runs = model.runs
+    notes = []
     for objective, predicted in zip(model.objectives, model.expected(X).T, strict=True):
         values = runs.column(objective.name)
         rows = np.flatnonzero(runs.done & ~runs.infeasible & np.isfinite(values))
         if len(rows) == 0:
             continue
-        merits, level = objective.merit(values), objective.merit(predicted).max()
+        merits = objective.merit(values)
+        level = objective.merit(predicted).max()
         run = rows[merits[rows].argmax()]
         design, allowed = model.space.nearest(runs.X[[run]])
         is_shown = cdist(model.space.features(X), model.space.features(design)).min() < ALIKE
@@ -142,12 +148,15 @@ def _size(fit: Fit, deviation: float) -> str:
 
 def _assumptions(model: Model) -> list[str]:
     """The levels that the study does not give, and that were guessed from the runs."""
-    notes, judge = [], model.judge
+    notes = []
+    judge = model.judge
     for m, (objective, goal) in enumerate(zip(model.objectives, model.goals, strict=True)):
-        name, guesses = goal.name, {}
+        name = goal.name
+        guesses = {}
         if len(model.goals) > 1:
             side = "below" if objective.maximise else "above"
-            side = side if objective.target is None else "off its target by more than"
+            if objective.target is not None:
+                side = "off its target by more than"
             level = shown(model, name, goal.value(judge.reference[m]))
             guesses["reference"] = f"{side} {level} is taken to be of no interest"
         if model.criterion == "spread":

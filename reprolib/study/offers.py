@@ -18,11 +18,11 @@ from reprolib.study.predict import Draws, gain_error
 from reprolib.study.runs import name_rows
 from reprolib.study.space import ALIKE
 
-# A lead is worth showing from this share of the best run's own lead on the median run.
+# With one objective, a lead matters from this share of the gap between the best and the median run.
 _WORTH = 0.04
-# At one end of a trade-off, it is from this share of the whole trade-off.
+# With several, it matters from this share of the objective's range.
 _WORTH_AT_AN_END = 0.1
-# A run's measurement is compared with a prediction that is this many more errors too high.
+# A prediction is lowered by this many standard errors before a measured run is compared with it.
 _DOUBT = 1.0
 _BEST_RUNS, _MOST_UNCONFIRMED = 5, 3
 
@@ -48,7 +48,7 @@ def offers(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
 
 
 def _at_limit(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
-    """The best design on a bound, if keeping clear of that bound costs much."""
+    """The best design with an input on its bound, if it is much better than those that keep clear."""
     space = model.space
     inputs = [i for i, item in enumerate(space.inputs) if item.noisy and i not in model.too_noisy]
     if not inputs:
@@ -81,7 +81,7 @@ def _at_limit(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
 
 
 def _best_run(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
-    """The best of the runs that may beat the chosen designs, if their measurements are right."""
+    """The user's best run, if its measured results may beat all of the chosen designs."""
     X, alike = model.space.nearest(model.X)
     rows = np.flatnonzero(alike & model.feasible)
     rows = rows[np.unique(np.argsort(-model.gains[rows], axis=0)[:_BEST_RUNS])]
@@ -110,8 +110,9 @@ def _best_run(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
 
 
 def _unconfirmed(model: Model, best: Behaviour) -> list[Offer]:
-    """The surprisingly good runs that may be made again, unless a chosen design is as good."""
-    runs, found = model.runs, []
+    """The surprisingly good runs that nobody has repeated yet, if they beat the chosen designs."""
+    runs = model.runs
+    found = []
     for run in dict.fromkeys(suspect.run for suspect in runs.unconfirmed):
         design, alike = model.space.nearest(runs.X[[run]])
         gains = model.gains_of(np.array([runs.measured(run)[goal.name] for goal in model.goals]))
@@ -135,9 +136,10 @@ def _values(model: Model, designs: Behaviour) -> Array:
 
 
 def _leads(model: Model, rivals: Behaviour, values: Array, chosen: Array) -> Array:
-    """By how much rivals with some values beat all the chosen values in each objective, (n, M).
+    """How far each rival is ahead of the best chosen design, in each objective, (n, M).
 
-    A lead above 1 is worth showing. A rival has none if it is unsafe, or poor in another objective.
+    values, chosen: the gains of the rivals, and of the chosen designs.
+    A lead above 1 is worth showing. A rival that is unsafe, or poor in another objective, gets 0.
     """
     if len(model.goals) > 1:
         worth = _WORTH_AT_AN_END * (model.judge.ideal - model.judge.reference)

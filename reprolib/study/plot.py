@@ -127,7 +127,8 @@ def _objectives(axes: Axes, runs: Runs, designs: pd.DataFrame, second: int, colo
 
 
 def _inputs(axes: Axes, runs: Runs, designs: pd.DataFrame, names: list[str], colours: Any) -> None:
-    inputs, places = runs.study.inputs, np.arange(len(names))
+    inputs = runs.study.inputs
+    places = np.arange(len(names))
     columns = [
         designs[item.name].map(item.labels.index) if item.labels else designs[item.name]
         for item in inputs
@@ -145,7 +146,9 @@ def _inputs(axes: Axes, runs: Runs, designs: pd.DataFrame, names: list[str], col
         for index in np.unique(X[:, place]):
             at = index / item.high if item.high else 0.5
             label = fill(str(item.labels[int(index)]), 40)
-            side = "left" if at < 0.3 else "right" if at > 0.7 else "center"
+            side = "center"
+            if abs(at - 0.5) > 0.2:
+                side = "left" if at < 0.5 else "right"
             axes.annotate(label, (at, place), (0, 5), ha=side, **_LABEL)
     axes.set_yticks(places, names)
     axes.set_xticks([0, 0.5, 1], ["lowest", "middle", "highest"])

@@ -1,7 +1,10 @@
-"""What a design will do in production.
+"""Predict what a design will do in production, by simulating many parts made to it.
 
-`expected` trusts the likeliest GPs, and ranks designs. `outcomes` allows for all that they do not
-know, and is what a promise rests on. Both simulate many parts, one for each of some random draws.
+Each simulated part gets one draw of the input noise. `expected` takes the best-fitting GPs for the
+truth, and is used to rank designs. `outcomes` also draws the GPs' own errors, so its results are
+more spread out. The values that we assure rest on it.
+
+Shapes use n for designs, k for draws, M for objectives and d for inputs.
 """
 
 from typing import NamedTuple
@@ -10,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from reprolib.arrays import Array
+from reprolib.noise import InputNoise
 from reprolib.numerics.sampling import sobol, sobol_normal
 from reprolib.parts.across import Behaviour, probe
 from reprolib.risk import var
@@ -41,7 +45,10 @@ class Draws(NamedTuple):
 
 
 def expected(model: Model, X: Array, draws: Draws) -> tuple[Behaviour, Array]:
-    """The gains of designs if the likeliest GPs were right, and the results (n, k, M) behind them."""
+    """Simulate designs under the best-fitting GPs.
+
+    Returns their gains, and the same outcomes in the user's units, (n, k, M).
+    """
     points = model.space.features(model.space.realised(X, draws.noise))
     results = np.empty((*points.shape[:2], len(model.goals)))
     for m, goal in enumerate(model.goals):
@@ -59,12 +66,12 @@ def expected(model: Model, X: Array, draws: Draws) -> tuple[Behaviour, Array]:
 
 
 def outcomes(model: Model, X: Array, draws: Draws, output: Output, searching: bool = False) -> Array:
-    """An output's gain under each draw, (n, k), with the GPs' own doubt drawn too.
+    """Simulate one objective or limit with the model's errors included. Returns its gains, (n, k).
 
-    searching: save time by taking each GP's deviation at one draw only. A search also follows a GP
-        that has learnt nothing, for want of a better guide.
+    searching: True while designs are only being ranked. Each GP's deviation is then computed at one
+        draw, which is quicker, and a GP is believed even if it has learnt nothing from the runs.
     """
-    # A dose cannot fall below zero, but a temperature can, and a promise must hold for either.
+    # We cannot know whether an input stops at zero, as a dose does, so the noise may pass it here.
     points = model.space.features(model.space.realised(X, draws.noise, floor=False))
     fit = model.fits[output.name]
     scatters = output.name in model.study.parts
@@ -78,7 +85,7 @@ def outcomes(model: Model, X: Array, draws: Draws, output: Output, searching: bo
     gains = output.gain(fit.warp.back(levels))
     if searching or fit.learnt:
         return gains
-    # Such a GP's best prediction is mere luck. So expect no more than of one more run like the rest.
+    # This GP has found no pattern, so its peak is chance. Promise no more than a typical run gives.
     count = fit.counts.sum()
     variance = 1 + 1 / count if scatters else 1 / count
     ordinary = fit.offset + fit.scale * np.sqrt(variance) * stdtrit(count - 1, ndtr(normals))
@@ -86,7 +93,7 @@ def outcomes(model: Model, X: Array, draws: Draws, output: Output, searching: bo
 
 
 def error(model: Model, X: Array, noise: Array, name: str) -> Array:
-    """How far a result's prediction may be off near each design: an sd on the scale of its GPs."""
+    """The standard error of a result's prediction near each design, (n,), on the scale of its GPs."""
     fit = model.fits[name]
     points = model.space.features(model.space.realised(X, noise))
     squares = []
@@ -96,12 +103,16 @@ def error(model: Model, X: Array, noise: Array, name: str) -> Array:
 
 
 def gain_error(model: Model, X: Array, draws: Draws, output: Output) -> Array:
-    """The same for an output's gain, from a few of the draws."""
+    """The standard error of an output's predicted gain near each design, (n,)."""
     return error(model, X, draws.noise[:MEMBERS], output.name) * model.steepness(output, X)
 
 
 def luck(model: Model, X: Array, draws: Draws, output: Output) -> Array:
-    """How much of a chosen design's gain may be due to runs that scattered in its favour, (n,)."""
+    """How much to take off the predicted gain of designs that a search has picked, (n,).
+
+    A search tends to pick designs whose runs happened to scatter upwards. The more of a prediction's
+    error is due to scatter, the more is taken off.
+    """
     errors = error(model, X, draws.noise[:MEMBERS], output.name)
     scatter = model.fits[output.name].scatter
     share = scatter**2 / np.maximum(scatter**2 + errors**2, 1e-300)
@@ -109,12 +120,18 @@ def luck(model: Model, X: Array, draws: Draws, output: Output) -> Array:
 
 
 def unseen(model: Model, X: Array, noise: Array) -> Array:
-    """Which draws (n, k) carry a design beyond its bounds. Nothing is promised of such a part."""
+    """Which draws (n, k) carry a design to inputs that neither the bounds nor a run cover.
+
+    The model knows nothing there, so such a part counts as missing every promise.
+    """
     return np.delete(model.strays(X, noise), model.too_noisy, axis=2).any(axis=2)
 
 
 def margins(model: Model, X: Array, draws: Draws, searching: bool = False) -> Array:
-    """A number (n, k) that is negative under a draw that breaks a constraint or makes a run fail."""
+    """How safely each simulated part meets the constraints and avoids failure, (n, k).
+
+    A negative margin means that the part breaks a constraint, or that its run fails.
+    """
     least = np.ones((len(X), len(draws.noise)))
     for slack in model.slacks:
         allowance = CAUTION * gain_error(model, X, draws, slack)
@@ -125,7 +142,7 @@ def margins(model: Model, X: Array, draws: Draws, searching: bool = False) -> Ar
     places = model.space.features(X)[:, None] if searching else points
     works = _works(model.failures, points, places) + draws.normals[:, -1]
     if searching:
-        # Where failures strike everywhere, a search still has to find the best of the safest designs.
+        # If even the safest run may fail, raise all margins until it passes. Some design must.
         runs = model.features[model.fitted]
         safest = _works(model.failures, runs, runs).max()
         works += max(ndtri((1 + model.study.alpha) / 2) - safest, 0)
@@ -133,17 +150,21 @@ def margins(model: Model, X: Array, draws: Draws, searching: bool = False) -> Ar
 
 
 def _works(failures: Failures, points: Array, places: Array) -> Array:
-    """By how many deviations runs at points should work. The deviations are taken at `places`."""
+    """The z-score of the event that a run at each of some points works.
+
+    places: where to take the classifier's deviation. One place for each design is quicker.
+    """
     deviation = failures.deviation(places)
     # A variance of 1 is chance. The rest is the classifier's own doubt.
     return (failures.mean(points) - CAUTION * np.sqrt(deviation**2 - 1)) / deviation
 
 
 def overshoot(model: Model, X: Array, found: Array, bounds: Array) -> Array:
-    """How far each design's sd or loss may truly exceed its bound, as a share of that bound, (n,).
+    """By what share each design's sd or loss may exceed its bound, (n,). Below 0, it is safe.
 
-    found: the sd or the loss (n, M) by the likeliest GPs. To see how far that may be off, functions
-    are drawn from all the GPs, and compared with the likeliest at a few points around each design.
+    found: the sd or the loss (n, M) that the best-fitting GPs predict.
+    That prediction may be too low. To allow for it, we draw many plausible functions from the GPs,
+    measure how the sd or the loss changes under each, and take a high quantile.
     """
     is_spread = model.criterion == "spread"
     moves = _probes(model)
@@ -151,7 +172,7 @@ def overshoot(model: Model, X: Array, found: Array, bounds: Array) -> Array:
     normals = sobol_normal(MEMBERS * _FUNCTIONS, len(moves), 0).reshape(MEMBERS, _FUNCTIONS, -1)
 
     def measure(goal: Output, levels: Array) -> Array:
-        """The variance or the loss, from a GP's levels at a design and then at its probes."""
+        """The variance or the loss. `levels` has the design first, and then its probes."""
         results = model.fits[goal.name].warp.back(levels)
         if is_spread:
             return (results[..., 1:] / goal.unit).var(axis=-1)
@@ -162,8 +183,8 @@ def overshoot(model: Model, X: Array, found: Array, bounds: Array) -> Array:
         goal = model.goals[m]
         fit = model.fits[goal.name]
         drawn = [
-            measure(goal, gp.mean(points)[:, None] + gp.joint_errors(points, own))
-            for gp, own in zip(fit.members, normals, strict=True)
+            measure(goal, gp.mean(points)[:, None] + gp.joint_errors(points, block))
+            for gp, block in zip(fit.members, normals, strict=True)
         ]
         changes = np.hstack(drawn) - measure(goal, fit.best.mean(points))[:, None]
         if is_spread and goal.name in model.study.parts:
@@ -173,16 +194,21 @@ def overshoot(model: Model, X: Array, found: Array, bounds: Array) -> Array:
         power = 2 if is_spread else 1
         moved = (found[:, [m]] ** power + changes).clip(0) ** (1 / power)
         shares = np.maximum(shares, moved / bounds[m])
-    # A search favours designs where the GPs are too flat, so half of the misses are kept for that.
+    # A search favours designs where the GPs are too flat, so we allow only half the usual misses.
     return -var(-shares, (1 + model.study.alpha) / 2, axis=1) - 1
 
 
 def _probes(model: Model) -> Array:
-    """No perturbation, and then a few that show a design's spread or its worst loss."""
+    """A few moves away from a design, at which to measure its spread or its worst loss.
+
+    The first move is zero. For the worst loss, the others go to corners of the noise's box.
+    """
     noise = model.outline.noise
+    assert isinstance(noise, InputNoise)
     levels = sobol(_PROBES, noise.size, 0)
     if model.criterion == "sensitivity":
-        # Corners of r-DEMO's box: the noise's support, or else its central 95%.
-        ends = levels.round()
-        levels = np.where(np.isfinite(noise.from_uniform(ends)), ends, 0.025 + 0.95 * ends)
-    return np.vstack([np.zeros(noise.size), noise.from_uniform(levels)])
+        low, high = noise.box()
+        moves = np.where(levels > 0.5, high, low)
+    else:
+        moves = noise.from_uniform(levels)
+    return np.vstack([np.zeros(noise.size), moves])

@@ -17,7 +17,10 @@ MOST_DESIGNS = 12
 
 
 def recommend(runs: Runs, seed: int) -> tuple[pd.DataFrame, list[str], Runs]:
-    """The robust designs with their predicted performance, notes, and the runs as they were used."""
+    """Choose the robust designs, and predict what each will do.
+
+    Returns their table, notes for the user, and the runs with any suspect results marked.
+    """
     outline(runs.study)
     if runs.unmeasured:
         raise UsageError(
@@ -43,7 +46,10 @@ def recommend(runs: Runs, seed: int) -> tuple[pd.DataFrame, list[str], Runs]:
 
 
 def _table(model: Model, X: Array) -> pd.DataFrame:
-    """Predictions on fresh draws, since the search favours designs that its own draws flatter."""
+    """A row for each design, with its inputs and its predictions.
+
+    It uses new random draws: the search has picked designs that look good under the old ones.
+    """
     study = model.study
     draws = Draws.of(model, 1024, np.random.default_rng([model.seed, 6]))
     predictions = _predictions(model, X, draws)
@@ -67,7 +73,7 @@ def _table(model: Model, X: Array) -> pd.DataFrame:
 
 
 def _predictions(model: Model, X: Array, draws: Draws) -> dict[str, dict[str, Array | float]]:
-    """The columns of each objective that takes part, in its own units."""
+    """The predicted columns of each objective, in the user's units. A constant one is left out."""
     found, results = predict.expected(model, X, draws)
     nominal = model.expected(X)
     assured = _assured(model, X, draws)
@@ -90,12 +96,16 @@ def _predictions(model: Model, X: Array, draws: Draws) -> dict[str, dict[str, Ar
 
 
 def _assured(model: Model, X: Array, draws: Draws) -> Array:
-    """Gains (n, M) that are all met at once with probability alpha, or NaN if there are none."""
+    """For each design, gains that its parts reach in all objectives at once with probability alpha.
+
+    The shape is (n, M). A row is NaN if the noise takes too many parts to where no run has been.
+    """
     gains = np.stack([predict.outcomes(model, X, draws, goal) for goal in model.goals], axis=2)
     gains -= np.column_stack([predict.luck(model, X, draws, goal) for goal in model.goals])[:, None]
     centre = gains.mean(axis=1)
     spread = np.maximum(gains.std(axis=1), 1e-12)
-    # Stepping back equally many deviations in each objective gives a point of the MVaR set.
+    # Move back from the mean by the same count of deviations in each objective, until a share alpha
+    # of the parts is better in all of them.
     behind = ((gains - centre[:, None]) / spread[:, None]).min(axis=2)
     behind[predict.unseen(model, X, draws.noise)] = -np.inf
     steps = var(behind, model.study.alpha, axis=1)
@@ -103,7 +113,10 @@ def _assured(model: Model, X: Array, draws: Draws) -> Array:
 
 
 def _mark(table: pd.DataFrame, runs: Runs, more: list[Offer]) -> None:
-    """Label the last rows, which are offers. An unconfirmed one shows only what was measured."""
+    """Add a column of notes, which says why each of the last rows is shown.
+
+    In the row of an unconfirmed run, its measured results replace the predictions.
+    """
     rows = table.index[-len(more) :]
     for row, offer in zip(rows, more, strict=True):
         if offer.run is not None:

@@ -87,7 +87,7 @@ class Runs:
 
     @cached_property
     def warnings(self) -> list[int]:
-        """The runs with a suspect result that is worse than expected. The danger may be real."""
+        """The runs with a suspect result that is worse than expected. Searches avoid them."""
         return [
             run
             for run, column, expected in self.suspects
@@ -100,7 +100,8 @@ class Runs:
         found = []
         for suspect in self.suspects:
             run, column, expected = suspect
-            value, name = self.results[run, column], self.study.output_names[column]
+            value = self.results[run, column]
+            name = self.study.output_names[column]
             goals = [objective for objective in self.study.objectives if objective.name == name]
             better = any(goal.merit(value) > goal.merit(np.array(expected)) for goal in goals)
             untested = np.isnan(self.results[self.repeats(run), column]).all()
@@ -110,7 +111,7 @@ class Runs:
         return found
 
     def repeats(self, run: int) -> Array:
-        """The other runs that have this one's design, or the allowed design that stands for it."""
+        """The other runs that repeat this one: at its design, or at the nearest allowed one."""
         allowed, alike = self.space.nearest(self.X[[run]])
         same = np.equal(self.X, self.X[run]).all(axis=1)
         same |= alike & np.isclose(self.X, self.space.rounded(allowed), rtol=1e-12).all(axis=1)
@@ -264,9 +265,11 @@ def distinct(X: Array) -> tuple[Array, Array]:
 
 
 def name_rows(rows: Array | Sequence[int]) -> str:
-    return f"row{'s' if len(rows) > 1 else ''} {_listed(map(str, rows))}"
+    noun = "rows" if len(rows) > 1 else "row"
+    return f"{noun} {_listed(map(str, rows))}"
 
 
 def _listed(words: Iterable[str]) -> str:
     every = list(words)
-    return ", ".join(every[:20]) + (f" and {len(every) - 20} more" if every[20:] else "")
+    text = ", ".join(every[:20])
+    return f"{text} and {len(every) - 20} more" if len(every) > 20 else text

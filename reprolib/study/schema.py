@@ -102,7 +102,8 @@ def check(given: Mapping[str, Any]) -> StudyFile:
 
 def _message(error: Any) -> str:
     place, value = error["loc"], error["input"]
-    section, where = place[0], ".".join(map(str, place[:3]))
+    section = place[0]
+    where = ".".join(map(str, place[:3]))
     table = ".".join(map(str, place[:2]))
     match error["type"]:
         case "extra_forbidden" if len(place) == 1:

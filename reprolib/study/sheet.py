@@ -106,7 +106,7 @@ class _Reader:
         rows: list[int | str] = []
         texts: list[list[str]] = []
         for table in chosen:
-            where = f"Sheet '{table.sheet}': " if chosen[1:] else ""
+            where = f"Sheet '{table.sheet}': " if len(chosen) > 1 else ""
             names = self.names if table is chosen[0] else self._named(table)
             try:
                 lines, remarks = self._lines(table, names)
@@ -115,12 +115,12 @@ class _Reader:
                 raise UsageError(f"{where}{error}{advice}") from None
             remarks += [f"It has no column '{name}'." for name in self.names if name not in names]
             # A copy of a sheet would pass for repeats that agree to the last digit.
-            own = itemgetter(*map(self.names.index, names))
-            earlier = set(map(own, texts))
-            copies = [line.row for line in lines if own(line.texts) in earlier]
+            shared = itemgetter(*map(self.names.index, names))
+            earlier = set(map(shared, texts))
+            copies = [line.row for line in lines if shared(line.texts) in earlier]
             if 2 * len(copies) > min(len(lines), len(texts)):
                 remarks.append(f"The same as on another sheet, so left out: {name_rows(copies)}.")
-                lines = [line for line in lines if own(line.texts) not in earlier]
+                lines = [line for line in lines if shared(line.texts) not in earlier]
             rows += [f"{line.row} of '{table.sheet}'" if where else line.row for line in lines]
             texts += [line.texts for line in lines]
             notes += [where + remark for remark in remarks]
@@ -142,11 +142,13 @@ class _Reader:
         if not most:
             problem = f"no row names the columns {', '.join(self.names)}. Write these as a header."
             raise UsageError(" ".join([problem + self._advice(nearest), *notes]))
-        chosen = [t for found, t in shown if found and {*self._named(t)} > {*self.inputs}]
+        # A sheet holds runs if it has every input, and at least one result.
+        chosen = [t for found, t in shown if found and set(self._named(t)) > set(self.inputs)]
         chosen = chosen or [nearest]
         if chosen[0].sheet:
             names = ", ".join(f"'{table.sheet}'" for table in chosen)
-            notes.insert(0, f"The runs are read from the sheet{'s' if chosen[1:] else ''} {names}.")
+            plural = "s" if len(chosen) > 1 else ""
+            notes.insert(0, f"The runs are read from the sheet{plural} {names}.")
         for found, table in shown:
             if found and table not in chosen:
                 lacks = next(name for name in self.names if name not in found)
@@ -154,7 +156,7 @@ class _Reader:
         return chosen, notes
 
     def _named(self, table: Table) -> list[str]:
-        """The study's names in a table's header. A misspelt one counts, and is refused later."""
+        """The study's names that a table's header has. A misspelt one counts, to be refused later."""
         # The columns of a pasted recommendation, such as yield_sd, are no slips.
         predicted = tuple(f"{name}_" for name in self.study.output_names)
         others = [c for c in table.header if not (self.headers.match([c]) or c.startswith(predicted))]
@@ -183,11 +185,11 @@ class _Reader:
             check_size(len(self.designs) - 50, self.count - 50)
             _check_quotes(record, header, row, table.delimiter)
             at = [columns.get(name, len(record)) for name in self.names]
-            own = [record[c] if c < len(record) else "" for c in at]
+            wanted = [record[c] if c < len(record) else "" for c in at]
             others = {c: cell for c, cell in enumerate(record) if c not in at and cell.strip()}
-            texts = cells.run(self.study, own, list(others.values()))
+            texts = cells.run(self.study, wanted, list(others.values()))
             has_data = any(map(_NUMERIC.match, texts)) or self._is_choice(texts)
-            has_data |= any(map(_is_unsaved, own[: len(self.inputs)]))
+            has_data |= any(map(_is_unsaved, wanted[: len(self.inputs)]))
             has_number = any(map(_is_number, texts))
             if not has_number and set(self.inputs) <= set(self.headers.match(record)):
                 # Appended output brings its own header, which names the inputs alone.
@@ -197,7 +199,7 @@ class _Reader:
                 width = max(len(header), len(record))
                 header = record + [""] * (width - len(record))
                 top = row
-            elif not has_data and not "".join(own).strip():
+            elif not has_data and not "".join(wanted).strip():
                 continue
             elif not has_data and sum(bool(cell.strip()) for cell in record) == 1:
                 skipped.append(row)
@@ -211,7 +213,7 @@ class _Reader:
                 if not summaries.SURE.fullmatch(lines[-1].lead):
                     _check_width(record, header, row, table.delimiter)
                 if not any(map(cells.is_failure, texts)):
-                    blanks[row] = [c.why for c in own if isinstance(c, cells.Blank)]
+                    blanks[row] = [c.why for c in wanted if isinstance(c, cells.Blank)]
                 self.designs.add(tuple(map(summaries.loosely, texts[: len(self.inputs)])))
         if skipped:
             notes.append(f"Not a run, and left out: {name_rows(skipped)}.")

@@ -17,7 +17,8 @@ from reprolib.study.spec import Input, Study
 
 # This puts two categories about as far apart as half the range of a continuous input.
 _CATEGORY = 0.35
-_SWEEPS, _TINY = 200, 1e-300
+_SWEEPS = 200
+_TINY = 1e-300
 # A value is set apart from the others by a gap of this many times their range.
 _APART = 3
 
@@ -80,7 +81,7 @@ class Space:
         U = self.scaled(X)
         beyond = U - self.scaled(X.clip(self.low, self.high))
         for i, item in enumerate(self.inputs):
-            if _has_cells(item):
+            if _has_even_slots(item):
                 place = _place(item, X[:, i].clip(item.low, item.high))
                 U[:, i] = (place + 0.5) / item.levels + beyond[:, i]
         return U
@@ -135,9 +136,9 @@ class Space:
         return made
 
     def extent(self, X: Array) -> tuple[Array, Array]:
-        """The lowest and highest value of each input that the bounds or the runs X vouch for.
+        """The lowest and the highest value of each input that lies within the bounds or the runs X.
 
-        A step or a listed number stands for the values that are nearest to it.
+        An input with steps or choices reaches half a step beyond its first and last value.
         """
         low, high = self.low.copy(), self.high.copy()
         for i, item in enumerate(self.inputs):
@@ -151,7 +152,8 @@ class Space:
         """Which designs keep every limit on a sum, to within a share of its largest range."""
         met = np.ones(len(X), dtype=bool)
         for total in self.sums:
-            members, weights = list(total.members), np.array(total.weights)
+            members = list(total.members)
+            weights = np.array(total.weights)
             value = X[:, members] @ weights
             spare = tolerance * (self.span[members] * abs(weights)).max()
             met &= (value >= total.low - spare) & (value <= total.high + spare)
@@ -161,11 +163,13 @@ class Space:
         return math.log1p(self.width[i] / self.low[i])
 
     def _cover(self, X: Array) -> tuple[Array, Array]:
-        """The start and the length of each scaled range that holds the bounds and the designs X.
+        """For each input, the start and the length of the range to which features are scaled.
 
-        A few far-off values are taken for slips of typing, and left outside.
+        The range covers the bounds and the earlier designs X, apart from a few far-off values that
+        look like slips of typing.
         """
-        starts, ends = np.zeros(len(self.inputs)), (self.span > 0).astype(float)
+        starts = np.zeros(len(self.inputs))
+        ends = (self.span > 0).astype(float)
         for i, (item, column) in enumerate(zip(self.inputs, self.scaled(X).T, strict=True)):
             values = usual(column[X[:, i] > 0] if item.log else column)
             starts[i] = values.min(initial=starts[i])
@@ -181,11 +185,11 @@ class Space:
         return X[met]
 
     def _attempt(self, U: Array) -> Array:
-        """Designs on the allowed steps, which in rare cases still miss a sum."""
+        """Turn points of the unit cube into designs on the allowed steps. A few may miss a sum."""
         U = U.clip(0, 1)
         X = self.low + U * self.span
         for i, item in enumerate(self.inputs):
-            if _has_cells(item):
+            if _has_even_slots(item):
                 X[:, i] = _level(item, np.floor(U[:, i] * item.levels))
             elif item.log:
                 X[:, i] = item.low * (item.high / item.low) ** U[:, i]
@@ -245,7 +249,7 @@ def _total(values: Array) -> Array:
     return values.sum(axis=1, keepdims=True)
 
 
-def _has_cells(item: Input) -> bool:
+def _has_even_slots(item: Input) -> bool:
     """Whether each allowed value takes an equal share of the unit interval."""
     return bool(item.choices or (item.step and not item.log))
 

@@ -44,7 +44,9 @@ class Input:
     @property
     def levels(self) -> int:
         """How many values it can take, or 0 if it is continuous."""
-        return int((self.high - self.low) / self.step + 1e-9) + 1 if self.step else len(self.choices)
+        if self.step:
+            return int((self.high - self.low) / self.step + 1e-9) + 1
+        return len(self.choices)
 
     @property
     def noisy(self) -> bool:
@@ -167,7 +169,8 @@ def _syntax_message(error: str, lines: list[str]) -> str:
 def parse(given: Mapping[str, Any]) -> Study:
     """A study from nested mappings, with the keys of `study.toml`."""
     # Only Python can pass a distribution, so to a file the key `noise` is unknown.
-    noises, plain = {}, dict(given)
+    noises = {}
+    plain = dict(given)
     if isinstance(entries := given.get("inputs"), Mapping):
         plain["inputs"] = dict(entries)
         for name, entry in entries.items():
@@ -240,7 +243,8 @@ def check_size(designs: int, runs: int) -> None:
 
 
 def _input(name: str, table: schema.InputTable, distribution: Any) -> Input:
-    where, log = f"inputs.{name}", table.scale
+    where = f"inputs.{name}"
+    log = table.scale
     item = _ranged(name, table) if table.choices is None else _listed(name, table, table.choices)
     if table.withdrawn and not item.labels:
         raise UsageError(f"{where} is no category, so it needs no withdrawn. All its runs count.")
@@ -279,7 +283,8 @@ def _is_number(value: Any) -> bool:
 
 
 def _ranged(name: str, table: schema.InputTable) -> Input:
-    where, step = f"inputs.{name}", table.step
+    where = f"inputs.{name}"
+    step = table.step
     bounds = [table.fixed] * 2 if _is_number(table.fixed) and not table.bounds else table.bounds
     if len(bounds) != 2:
         raise UsageError(f"{where} needs bounds = [lowest, highest], or choices = [...].")
@@ -320,8 +325,9 @@ def _objective(name: str, table: schema.ObjectiveTable) -> Objective:
 
 
 def _sum(name: str, table: schema.SumTable, inputs: list[Input]) -> Sum:
-    where, listed = f"sums.{name}", list(map(str, table.inputs))
-    if not 2 <= len(set(listed)) == len(listed):
+    where = f"sums.{name}"
+    listed = list(map(str, table.inputs))
+    if len(listed) < 2 or len(set(listed)) < len(listed):
         raise UsageError(f'{where} needs two or more different inputs, as in inputs = ["a", "b"].')
     places = {item.name: place for place, item in enumerate(inputs) if not item.labels}
     for member in listed:

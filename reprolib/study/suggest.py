@@ -150,12 +150,12 @@ def _space_filling(
 
 
 def _likeliest_feasible(model: Model, count: int) -> Array:
-    """The designs that are likeliest to be feasible.
+    """The designs that are likeliest to meet the constraints.
 
-    They are suggested until one run is, since a feasibility-weighted objective is flat before
-    that.
+    They are suggested until one run does. Before that, every design promises the same improvement.
     """
-    taken, space = model.runs.U, model.space
+    taken = model.runs.U
+    space = model.space
     pool = sobol(2048, len(space.inputs), np.random.default_rng([model.seed, len(taken)]))
     X = space.from_unit(1.1 * pool - 0.05)
     pool, points = space.to_unit(X), space.features(X)
@@ -176,7 +176,9 @@ def _likeliest_feasible(model: Model, count: int) -> Array:
 
 def _create(model: Model) -> Method:
     """RMOBO-IU, VRBO or sParEGO, told the standardised runs."""
-    name, problem, runs = model.study.method, model.problem, model.runs
+    name = model.study.method
+    problem = model.problem
+    runs = model.runs
     rows = model.fitted
     settings: dict[str, Value] = {}
     if name == "rmobo-ehvi":
@@ -215,7 +217,8 @@ def _create(model: Model) -> Method:
 def _proposals(model: Model, count: int) -> Iterator[Array]:
     """The next designs of RMOBO-IU, VRBO or sParEGO, in the unit cube, for as long as it has any."""
     search = _create(model)
-    runs, span = model.runs, model.space.span
+    runs = model.runs
+    span = model.space.span
     waiting = (runs.pending | runs.failed) & ~runs.done
     if model.study.method == "sparego":
         # It places a twin beside its latest pending design, which must not be an old failure.
@@ -230,7 +233,9 @@ def _proposals(model: Model, count: int) -> Iterator[Array]:
 
 def _replay_rdemo(model: Model, count: int, notes: list[str]) -> Array:
     """Run r-DEMO from its start, answering from the runs, until it asks for something new."""
-    runs, problem, size = model.runs, model.outline, model.study.initial_size
+    runs = model.runs
+    problem = model.outline
+    size = model.study.initial_size
     objectives = model.study.objectives
     bounds = ",".join(str(model.max_loss(objective)) for objective in objectives)
     search = methods.create(

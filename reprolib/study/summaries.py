@@ -72,7 +72,7 @@ def loosely(text: str) -> float | str:
 
 
 def remove(lines: list[Line]) -> tuple[list[Line], list[str]]:
-    """The lines that are runs, and notes on the others."""
+    """Take out the summary rows. Returns the rest, and notes on what was taken out."""
     # A word stands out in a column where most runs have numbers, or nothing.
     words = Counter(line.place for line in lines if not isinstance(loosely(line.lead), float))
     plain = Counter(line.place for line in lines if not line.word and line.lead[:1].isalpha())

@@ -42,10 +42,12 @@ def _contradicted(model: Model, name: str) -> Iterator[tuple[int, float]]:
     aside one by one, and then judged by a GP that has seen none of them.
     """
     column = model.results[name]
-    values, groups = column.to_numpy(), column.index.to_numpy()
+    values = column.to_numpy()
+    groups = column.index.to_numpy()
     known = np.isfinite(values)
     record = _record(model, name)
-    fit, kept = model.fits[name], known
+    fit = model.fits[name]
+    kept = known
     for turn in range(_MOST_SUSPECTS):
         levels = fit.warp.forward(values)
         gaps = _gaps(fit, levels[kept], groups[kept])
@@ -57,7 +59,8 @@ def _contradicted(model: Model, name: str) -> Iterator[tuple[int, float]]:
         wide = min(_wide(fit, levels[rest]), _wide(fit, usual(np.unique(levels[known]))))
         if gaps.max() < wide and not is_record:
             break
-        fit, kept = model.fit(name, column[rest]), rest
+        fit = model.fit(name, column[rest])
+        kept = rest
     levels = fit.warp.forward(values)
     freedom = max(kept.sum() - model.features.shape[1] - 2, 2)
     for row in np.flatnonzero(known & ~kept):
@@ -78,7 +81,8 @@ def _wide(fit: Fit, levels: Array) -> float:
 
 def _record(model: Model, name: str) -> float | None:
     """An objective's best result, if it leads all the others by a wide gap on either scale."""
-    fit, values = model.fits[name], model.results[name].dropna().to_numpy()
+    fit = model.fits[name]
+    values = model.results[name].dropna().to_numpy()
     for objective in model.objectives:
         if objective.name == name and objective.target is None:
             ranked = values[np.argsort(-objective.merit(values))]

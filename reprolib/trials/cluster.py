@@ -45,7 +45,8 @@ def _as_done(futures: list[Any], client: Any) -> Iterator[Any]:
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(done.put)
-    left, last_seen = len(futures), time.monotonic()
+    left = len(futures)
+    last_seen = time.monotonic()
     while left:
         with suppress(queue.Empty):
             yield done.get(timeout=1)

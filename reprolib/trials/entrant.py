@@ -68,7 +68,7 @@ class Entrant:
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno or 0 for frame in frames if frame.filename == self.file]
-            where = f"{self.name}"
+            where = self.name
             if lines:
                 text = linecache.getline(self.file, lines[-1]).strip()
                 where = f"{Path(self.file).name}, line {lines[-1]} ({text})"
@@ -78,15 +78,18 @@ class Entrant:
 
 @cache
 def _entered(entrant: Entrant) -> type[Method]:
-    own: Any = _load(entrant) if isinstance(entrant.source, str) else entrant.source
+    users_class: Any = _load(entrant) if isinstance(entrant.source, str) else entrant.source
     chooser = methods.find(entrant.entry.chooser or Method)
-    text = entrant.source if isinstance(entrant.source, str) else digests.of_callable(own)
+    text = entrant.source if isinstance(entrant.source, str) else digests.of_callable(users_class)
+    framework = users_class.framework
+    if framework == Method.framework:
+        framework = chooser.framework
     kept = ("settings_type", "revision", "observes_noise", "_resumable")
-    attributes = {name: getattr(own, name) for name in kept} | {
+    attributes = {name: getattr(users_class, name) for name in kept} | {
         "__module__": Entered.__module__,
-        "own": own,
+        "users_class": users_class,
         "entry": entrant.entry,
-        "framework": chooser.framework if own.framework == Method.framework else own.framework,
+        "framework": framework,
         # A change anywhere in the files, or in the rules, makes its earlier trials stale.
         "_source": digest(
             text, entrant.imported, entrant.entry, digests.of_modules([chooser.__module__])
@@ -100,7 +103,9 @@ def _imported(file: Path) -> tuple[tuple[str, bytes], ...]:
 
     A package counts with all of its modules.
     """
-    folder, found, waiting = file.parent, {}, [file]
+    folder = file.parent
+    found = {}
+    waiting = [file]
     while waiting:
         names = set()
         # A syntax error is reported, with its line, once the file is run.
@@ -132,7 +137,8 @@ def _folder_of_modules(entrant: Entrant) -> Path:
 
 def _load(entrant: Entrant) -> type[Method]:
     module = ModuleType(f"entrant_{digest(entrant)}")
-    module.__file__, sys.modules[module.__name__] = entrant.file, module
+    module.__file__ = entrant.file
+    sys.modules[module.__name__] = module
     # As in a script, the modules beside the file come first. This process may still hold them from
     # before an edit, or hold those of another file that have the same names.
     sys.path.insert(0, str(_folder_of_modules(entrant)))

@@ -51,12 +51,12 @@ class Entered(Method):
     It keeps the data that are scored. The user's own object is told copies of them.
     """
 
-    own: type[Method]
+    users_class: type[Method]
     entry: Entry
 
     def __init__(self, problem: Problem, settings: Any, seed: int) -> None:
         super().__init__(problem, settings, seed)
-        self._search = self.own(problem, settings, seed)
+        self._search = self.users_class(problem, settings, seed)
         self._told = 0
         self._scored_at = 0
 
@@ -70,7 +70,7 @@ class Entered(Method):
         if not final and _MANY < self.evaluations < 2 * self._scored_at:
             return {}
         self._scored_at = self.evaluations
-        if self.own.recommend is Method.recommend:
+        if self.users_class.recommend is Method.recommend:
             return self._papers_choice(final=final)
         chosen: Any = self._resumed().recommend(final=final)
         if isinstance(chosen, dict):

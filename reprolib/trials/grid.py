@@ -29,7 +29,8 @@ class TrialSpec:
     entrant: Entrant | None = None
 
     def __str__(self) -> str:
-        return f"{f'{self.method} {self.setting}'.strip()} on {self.problem}, seed {self.seed}"
+        method = f"{self.method} {self.setting}".strip()
+        return f"{method} on {self.problem}, seed {self.seed}"
 
     @property
     def kind(self) -> type[Method]:
@@ -75,8 +76,8 @@ class Protocol:
 
 
 @dataclass(frozen=True)
-class Cell:
-    """One method with one setting on one problem, repeated over seeds."""
+class Arm:
+    """An arm of an experiment: one method with one setting on one problem, repeated over seeds."""
 
     problem: str
     method: str
@@ -90,7 +91,7 @@ class Cell:
 
     @property
     def key(self) -> str:
-        """The same for any two cells that have the same trials."""
+        """The same for any two arms that have the same trials."""
         return self.specs("stored", 1)[0].path.as_posix()
 
     @property
@@ -98,14 +99,14 @@ class Cell:
         """The settings that its method has, and that it does not fix itself."""
         return {f.name for f in fields(methods.find(self.method).settings_type)} - set(self.settings)
 
-    def with_settings(self, settings: Mapping[str, Value]) -> "Cell":
-        """The cell with those of `settings` that are free in it."""
+    def with_settings(self, settings: Mapping[str, Value]) -> "Arm":
+        """The arm with those of `settings` that are free in it."""
         free = self.free_settings
         applicable = {name: value for name, value in settings.items() if name in free}
         return replace(self, settings={**applicable, **self.settings})
 
     def specs(self, profile: str, seeds: int | None = None) -> list[TrialSpec]:
-        """The cell's trials under a profile, or its first `seeds` trials."""
+        """The arm's trials under a profile, or its first `seeds` trials."""
         if profile not in PROFILES:
             raise unknown("profile", profile, PROFILES)
         plan = self.protocol
@@ -119,24 +120,24 @@ class Cell:
         return [TrialSpec(self.problem, self.method, settings, seed, budget) for seed in range(count)]
 
 
-def cells(
+def arms(
     problem_names: Iterable[str],
     method_names: Iterable[str],
     protocol: Protocol,
     settings: Iterable[Mapping[str, Value]] = ({},),
-) -> list[Cell]:
+) -> list[Arm]:
     """Every combination of problem, method and setting."""
-    return [Cell(*choice, protocol) for choice in product(problem_names, method_names, settings)]
+    return [Arm(*choice, protocol) for choice in product(problem_names, method_names, settings)]
 
 
-def check_settings(grid: Iterable[Cell], names: Iterable[str]) -> None:
-    """Refuse a setting that would change none of the cells."""
-    free = sorted({name for cell in grid for name in cell.free_settings})
+def check_settings(grid: Iterable[Arm], names: Iterable[str]) -> None:
+    """Refuse a setting that would change none of the arms."""
+    free = sorted({name for arm in grid for name in arm.free_settings})
     for name in names:
         if name not in free:
             raise unknown("setting", name, free, listed=True)
 
 
-def distinct_specs(grid: Iterable[Cell], profile: str, seeds: int | None = None) -> list[TrialSpec]:
-    """The trials of some cells, each once."""
-    return list(dict.fromkeys(spec for cell in grid for spec in cell.specs(profile, seeds)))
+def distinct_specs(grid: Iterable[Arm], profile: str, seeds: int | None = None) -> list[TrialSpec]:
+    """The trials of some arms, each once."""
+    return list(dict.fromkeys(spec for arm in grid for spec in arm.specs(profile, seeds)))

@@ -3,6 +3,7 @@
 import platform
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
@@ -83,8 +84,8 @@ def code_digest(problem: Problem, kind: type[Method], *, shipped: bool = False) 
     shipped: of that code as it was shipped.
     """
     modules = [__name__, *(base.__module__ for base in kind.__mro__)]
-    own_code = [digests.of_callable(kind), getattr(kind, "_source", "")]
-    search = digests.digest(digests.of_modules(modules, shipped=shipped), own_code)
+    users_code = [digests.of_callable(kind), getattr(kind, "_source", "")]
+    search = digests.digest(digests.of_modules(modules, shipped=shipped), users_code)
     # A paper's problems are defined beside its scoring.
     scoring = type(problem.scoring).__module__
     modules = [scoring, scoring.rpartition(".")[0] + ".problems"]
@@ -92,9 +93,9 @@ def code_digest(problem: Problem, kind: type[Method], *, shipped: bool = False) 
 
 
 def starts_alike(saved: Trial, method: str | type[Method], problem: Problem) -> bool:
-    """Whether a trial's start comes out the same again.
+    """Whether the first steps of a saved trial come out the same when they are run again.
 
-    No hash can tell that for a user's function or class, which may read any file or variable.
+    This is how we notice a change in a user's function or class, which may read any file or variable.
     """
     search = _create(method, problem, saved.seed, saved.settings)
     if not isinstance(method, str) and not _proposes_alike(search, saved):
@@ -143,25 +144,31 @@ def _step(search: Method, problem: Problem, trial: Trial) -> bool:
         return False
     # Processor time, unlike the clock, does not depend on what else the machine is doing.
     start = time.process_time()
-    if len(X := _checked(problem, search.ask(remaining), "propose")) == 0:
+    X = _checked(problem, search.ask(remaining), "propose")
+    if len(X) == 0:
         return False
     if search.evaluations and len(X) > remaining:
         raise UsageError(f"The method proposed {len(X)} designs, and its budget has {remaining}.")
     asked = time.process_time()
-    observations = observe(search, X, problem)
+    Y, slack = observe(search, X, problem)
     observed = time.process_time()
-    told = [X, *observations]
     if search._keeps_all:
         # The record has data of its own, so that a method cannot change what it is scored on.
-        kept = zip([trial.X, trial.Y, trial.slack], told, strict=True)
-        trial.X, trial.Y, trial.slack = (np.vstack([a, b]) if len(a) else b.copy() for a, b in kept)
-    search.tell(*told)
+        trial.X = _appended(trial.X, X)
+        trial.Y = _appended(trial.Y, Y)
+        trial.slack = _appended(trial.slack, slack)
+    search.tell(X, Y, slack)
     _recommend(search, trial, final=False)
     # The further digits are noise, which would not compress.
     seconds = np.float32(asked - start + time.process_time() - observed)
     trial.step_seconds = np.append(trial.step_seconds, seconds)
     trial.step_evaluations = np.append(trial.step_evaluations, len(X))
     return True
+
+
+def _appended(earlier: Array, rows: Array) -> Array:
+    # Until the first step, the count of slacks is not known.
+    return np.vstack([earlier, rows]) if len(earlier) else rows.copy()
 
 
 def _recommendation(search: Method, *, final: bool) -> dict[str, Array]:
@@ -246,9 +253,10 @@ def _resume(
 
 
 def _has_other_function(saved: Trial, problem: Problem) -> bool:
-    """Whether a record's problem is this one, but for a user's function in place of a built-in one.
+    """Whether a record's problem differs from this one only in whose function it has.
 
-    Or the other way round. A function that crashed and was mended must not cost the trial so far.
+    A user may have swapped a built-in function for their own, or back, to mend a crash. That must not
+    cost them the trial so far.
     """
     if (built_in := problems.namesake(problem)) is None:
         return False
@@ -263,9 +271,8 @@ def _proposes_alike(search: Method, saved: Trial) -> bool:
     for count in saved.step_evaluations[: 1 + REPLAYED_STEPS]:
         rows = slice(search.evaluations, search.evaluations + count)
         spent = max(search.evaluations - saved.initial_size, 0)
-        if not _same(
-            _checked(search.problem, search.ask(saved.budget - spent), "propose"), saved.X[rows]
-        ):
+        proposed = _checked(search.problem, search.ask(saved.budget - spent), "propose")
+        if not _same(proposed, saved.X[rows]):
             return False
         search.tell(saved.X[rows], saved.Y[rows], saved.slack[rows])
         is_last = saved.complete and search.evaluations == saved.evaluations
@@ -283,8 +290,6 @@ def _same(first: Array, second: Array) -> bool:
 def _versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in _PACKAGES + _FRAMEWORKS:
-        try:
+        with suppress(PackageNotFoundError):
             found[package] = version(package)
-        except PackageNotFoundError:
-            continue
     return found

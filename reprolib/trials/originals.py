@@ -74,7 +74,7 @@ def key(path: Path) -> str:
 
 
 def plain(value: Any) -> Any:
-    """A copy as JSON would hold it: tuples and arrays become lists, and any other object its text."""
+    """A value as JSON would hold it: tuples and arrays as lists, and other objects as text."""
     try:
         text = json.dumps(value, default=lambda v: v.tolist() if hasattr(v, "tolist") else repr(v))
     except (TypeError, ValueError):

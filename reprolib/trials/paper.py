@@ -11,10 +11,11 @@ from typing import Any
 
 from reprolib import paths
 from reprolib.errors import unknown
+from reprolib.limits import Share
 from reprolib.methods.method import Value
 from reprolib.problems.problem import Problem
 from reprolib.trials.entry import Entry
-from reprolib.trials.grid import Cell
+from reprolib.trials.grid import Arm
 from reprolib.trials.originals import original
 from reprolib.trials.record import Trial
 
@@ -51,6 +52,7 @@ class NotebookSpec:
     benchmarks: the values of its `benchmark` parameter. `reprolib run` executes it once for each.
     settings: those of its parameters that are settings of the methods, and so call for new trials.
         A mapping gives the setting for each. A parameter called `settings` is a dict of more.
+    ranges: as in `Paper`, for this notebook alone.
     """
 
     name: str
@@ -58,6 +60,7 @@ class NotebookSpec:
     experiments: Sequence[str] = ()
     benchmarks: Sequence[str] = ()
     settings: Sequence[str] | Mapping[str, str] = ()
+    ranges: Mapping[str, Any] = field(default_factory=dict)
 
 
 REPORT = NotebookSpec("00_report")
@@ -94,24 +97,24 @@ class Measure:
 class Comparison:
     """What a figure or table compares, so that a reader can ask it another question.
 
-    cells: those that are ranked. On each problem, the first gives its budget and seeds to an entrant.
+    arms: those that are ranked. On each problem, the first gives its budget and seeds to an entrant.
     unranked: any others that it shows, such as those for a second level of robustness.
-    varies: the settings that tell its cells apart.
-    follow: for a level of robustness, or `budget`, a function from its value and a cell to the
+    varies: the settings that tell its arms apart, each with the paper's symbol for it.
+    follow: for a level of robustness, or `budget`, a function from its value and an arm to the
         settings that change with it.
     rewinds: whether the methods' final choice can be made again from the first rows of a record.
-    published: gives the paper's own value of the measure for a cell, if it prints one.
+    published: gives the paper's own value of the measure for an arm, if it prints one.
     check: refuses a variant of a problem that the figure or table could not show.
     """
 
-    cells: Sequence[Cell]
+    arms: Sequence[Arm]
     measure: Measure
     entry: Entry
-    unranked: Sequence[Cell] = ()
-    varies: Sequence[str] = ()
-    follow: Mapping[str, Callable[[Any, Cell], Mapping[str, Value]]] = field(default_factory=dict)
+    unranked: Sequence[Arm] = ()
+    varies: Mapping[str, str] = field(default_factory=dict)
+    follow: Mapping[str, Callable[[Any, Arm], Mapping[str, Value]]] = field(default_factory=dict)
     rewinds: bool = False
-    published: Callable[[Cell], float | None] = lambda cell: None
+    published: Callable[[Arm], float | None] = lambda arm: None
     check: Callable[[Problem], None] = lambda problem: None
 
 
@@ -119,10 +122,11 @@ class Comparison:
 class Paper:
     """A paper, or another folder of notebooks.
 
-    evidence: for each headline that rests on trials, the cells that its verdict reads. A retest runs
+    evidence: for each headline that rests on trials, the arms that its verdict reads. A retest runs
         only those, and none that serves just its control or its alternatives.
     comparisons: for each figure and table that compares methods, by its name.
-    audit: says what is wrong with whatever else is stored about a shipped trial, for `verify`.
+    ranges: for parameters of its notebooks, the pydantic type of each number that they hold, such
+        as `limits.Share`. A `tuple` of such types also fixes the length of a list.
     shows: for a figure or table, the claims whose evidence it shows, beyond those that name it in
         their `place`. A name may hold the wildcard `*`.
     """
@@ -130,10 +134,10 @@ class Paper:
     id: str
     title: str
     notebooks: Sequence[NotebookSpec]
-    experiments: Mapping[str, Sequence[Cell]] = field(default_factory=dict)
-    evidence: Mapping[str, Sequence[Cell]] = field(default_factory=dict)
+    experiments: Mapping[str, Sequence[Arm]] = field(default_factory=dict)
+    evidence: Mapping[str, Sequence[Arm]] = field(default_factory=dict)
     comparisons: Mapping[str, Comparison] = field(default_factory=dict)
-    audit: Callable[[Trial], str] | None = None
+    ranges: Mapping[str, Any] = field(default_factory=dict)
     shows: Mapping[str, Sequence[str]] = field(default_factory=dict)
     styles: Mapping[str, Style] = field(default_factory=dict)
 
@@ -153,22 +157,22 @@ class Paper:
             raise unknown("artefact", name, self.artefacts)
         return self.artefacts[name][1]
 
-    def cells(
+    def arms(
         self, experiments: Sequence[str] = (), benchmark: str | Sequence[str] | None = None
-    ) -> list[Cell]:
-        """The cells of some experiments, or of all, on some benchmarks, or on all."""
+    ) -> list[Arm]:
+        """The arms of some experiments, or of all, on some benchmarks, or on all."""
         for name in experiments:
             if name not in self.experiments:
                 raise unknown("experiment", name, self.experiments)
-        grid = [cell for name in experiments or self.experiments for cell in self.experiments[name]]
+        grid = [arm for name in experiments or self.experiments for arm in self.experiments[name]]
         if benchmark is None:
             return grid
         wanted = [benchmark] if isinstance(benchmark, str) else benchmark
-        known = [cell.benchmark for cell in grid]
+        known = [arm.benchmark for arm in grid]
         for name in wanted:
             if name not in known:
                 raise unknown("benchmark", name, known)
-        return [cell for cell in grid if cell.benchmark in wanted]
+        return [arm for arm in grid if arm.benchmark in wanted]
 
     def path(self, notebook: NotebookSpec) -> Path:
         return paths.NOTEBOOKS / self.id / f"{notebook.name}.ipynb"
@@ -184,7 +188,9 @@ class Paper:
         return dict(sorted(found.items()))
 
 
-START = Paper(id="", title="Start here", notebooks=[NotebookSpec("00_start_here")])
+START = Paper(
+    id="", title="Start here", notebooks=[NotebookSpec("00_start_here")], ranges={"design": Share}
+)
 """The one notebook that is in no paper's folder."""
 
 

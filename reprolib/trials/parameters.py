@@ -1,99 +1,65 @@
 """Which values a notebook's parameters may take. docs/commands.md states the limits."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
+from pydantic import Field
+
+from reprolib import limits
 from reprolib.errors import UsageError, unknown
-from reprolib.limits import LARGEST_SETTINGS, MOST_SEEDS, whole
 from reprolib.trials.grid import check_settings
 from reprolib.trials.paper import NotebookSpec, Paper
 
 _MOST_ITEMS = 100
-_LARGEST = 1e6
-
-
-@dataclass(frozen=True)
-class _Range:
-    """From `least` to `most`, less the ends that are `excluded`."""
-
-    least: float
-    most: float
-    excluded: tuple[float, ...] = ()
-
-    def __contains__(self, value: float) -> bool:
-        return self.least <= value <= self.most and value not in self.excluded
-
-    def __str__(self) -> str:
-        lower = "above" if self.least in self.excluded else "at least"
-        upper = "below" if self.most in self.excluded else "at most"
-        return f"{lower} {self.least:,.10g} and {upper} {self.most:,.10g}"
-
-
-_POSITIVE = ("deviation", "noise", "noise_sd", "variance", "lengthscale", "width", "uncertainties")
-_POSITIVE_BOUNDS = ("delta", "eta", "my_eta", "thresholds", "p_v", "max_sd", "max_loss", "E_values")
-_NOT_NEGATIVE = ("zhou2026/alpha", "alphas", "exploration", "tolerance", "epsilon", "B")
-
-# A name may be narrowed to one paper, or to one notebook. The narrowest entry counts.
-_RANGES = {
-    **dict.fromkeys([*_POSITIVE, *_POSITIVE_BOUNDS], _Range(0, _LARGEST, (0,))),
-    **dict.fromkeys(_NOT_NEGATIVE, _Range(0, _LARGEST)),
-    **dict.fromkeys(["alpha", "agreement"], _Range(0, 1, (0,))),
-    **dict.fromkeys(["confidence", "risk", "C"], _Range(0, 1, (0, 1))),
-    **dict.fromkeys(["A_values", "D_values"], _Range(0, 1000)),
-    **dict.fromkeys(["weight", "design", "design_a", "design_b", "observed"], _Range(0, 1)),
-    **dict.fromkeys(["fragile", "robust", "daulton2022/03_scalarisation/design"], _Range(0, 0.7)),
-    "seed": _Range(0, 10**9),
-    "shown_seed": _Range(-1, MOST_SEEDS),
-    "n_xi": _Range(1, LARGEST_SETTINGS["n_xi"]),
-    "neighbours_per_input": _Range(1, LARGEST_SETTINGS["neighbours_per_input"]),
-    "resolution": _Range(2, 500),
-    "dimensions": _Range(2, 200),
-    "qing2023/samples": _Range(1, 20_000),
-    "observations": _Range(1, 200),
-}
-_POINTS = ("target", "design", "reference_point")
-"""Lists whose length is fixed."""
+_ANY_NUMBER = Annotated[float, Field(ge=-1e6, le=1e6)]
+_COMMON = {"seed": Annotated[int, Field(ge=0, le=10**9)]}
 
 
 def check(paper: Paper, notebook: NotebookSpec, name: str, value: Any, default: Any) -> None:
     """Raise a `UsageError` that says what the parameter takes, unless it takes `value`."""
     what = f"The parameter {name}"
     if name == "seeds":
+        # In some notebooks, a default of 0 or of None stands for the paper's count.
         if value is not None or default:
-            whole(what, value, 1 if default != 0 else 0, MOST_SEEDS)
+            limits.whole(what, value, 0 if default == 0 else 1, limits.MOST_SEEDS)
         return
     if default is None:
         return
     if not _has_type_of(value, default):
         raise UsageError(f"{what} takes a value like {default!r}, not {value!r}.")
-    items, examples = (value, default) if isinstance(default, list) else ([value], [default])
-    if name in _POINTS and len(items) != len(examples):
-        raise UsageError(f"{what} takes {len(examples)} values, not {len(items)}.")
-    if not min(len(examples), 1) <= len(items) <= _MOST_ITEMS:
-        raise UsageError(f"{what} takes from 1 to {_MOST_ITEMS} values, not {len(items)}.")
     if name == "settings":
-        check_settings(paper.cells(notebook.experiments), value)
+        check_settings(paper.arms(notebook.experiments), value)
     if name in notebook.settings:
         return  # Each method checks its own.
+    items = value if isinstance(default, list) else [value]
+    examples = default if isinstance(default, list) else [default]
+    if not examples:
+        return
+    allowed = {**_COMMON, **paper.ranges, **notebook.ranges}.get(name) or _usual_range(examples)
+    if get_origin(allowed) is tuple:
+        if len(items) != len(examples):
+            raise UsageError(f"{what} takes {len(examples)} values, not {len(items)}.")
+        allowed = get_args(allowed)[0]
+    if not 1 <= len(items) <= _MOST_ITEMS:
+        raise UsageError(f"{what} takes from 1 to {_MOST_ITEMS} values, not {len(items)}.")
     for item in items:
         if name in ("benchmark", "benchmarks", "problems"):
             _check_benchmark(paper, notebook, item)
-        elif type(item) in (int, float) and examples:
-            keys = [f"{paper.id}/{notebook.name}/{name}", f"{paper.id}/{name}", name]
-            allowed = next((_RANGES[key] for key in keys if key in _RANGES), _usual_range(examples))
-            if item not in allowed:
-                raise UsageError(f"{what} must be {allowed}, not {item}.")
+        elif type(item) in (int, float):
+            limits.check("parameter", name, item, allowed)
+            if isinstance(examples[0], float):
+                limits.check("parameter", name, item, _ANY_NUMBER)
 
 
-def _usual_range(examples: list[Any]) -> _Range:
+def _usual_range(examples: list[Any]) -> Any:
     """A whole number is a count, and may be twenty times the paper's. In a list it may be 0."""
-    if type(examples[0]) is int:
-        return _Range(min(*examples, 1 if len(examples) == 1 else 0), max(20 * max(examples), 200))
-    return _Range(-_LARGEST, _LARGEST)
+    if type(examples[0]) is not int:
+        return _ANY_NUMBER
+    least = 1 if len(examples) == 1 else 0
+    return Annotated[int, Field(ge=min(least, *examples), le=max(20 * max(examples), 200))]
 
 
 def _check_benchmark(paper: Paper, notebook: NotebookSpec, name: str) -> None:
-    valid = [*notebook.benchmarks, *(cell.benchmark for cell in paper.cells(notebook.experiments))]
+    valid = [*notebook.benchmarks, *(arm.benchmark for arm in paper.arms(notebook.experiments))]
     if name not in valid:
         raise unknown("benchmark", name, valid, listed=True)
 

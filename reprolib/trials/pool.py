@@ -11,7 +11,6 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import closing
 from dataclasses import replace
-from math import prod
 from statistics import mean, median
 from types import ModuleType
 from typing import Any
@@ -32,8 +31,6 @@ Outcome = tuple[TrialSpec, str | None]
 
 _UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES)
 _RESCORING_SECONDS = 0.5
-_COSTLY = ("n_xi", "candidates", "samples", "mc_samples", "generations", "model_size")
-"""The settings to which the time of a step is roughly proportional."""
 
 
 def run_locally(specs: Sequence[TrialSpec], store: Store, jobs: int) -> Iterator[Outcome]:
@@ -128,24 +125,25 @@ def recheck_entrants(specs: Iterable[TrialSpec], store: Store) -> None:
 
 
 def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:
-    """The processor time of each trial, from the step times in the shipped records of its cell.
+    """The processor time of each trial, from the step times in the shipped records of its arm.
 
-    A cell with no record takes the median cost of an evaluation for its method, or for all methods.
+    An arm with no record takes the median cost of an evaluation for its method, or for all methods.
     """
-    shipped, rates = Store(paths.TRIALS), {}
-    for cell in {replace(spec, seed=0) for spec in specs}:
-        folder = shipped.directory / cell.problem.partition(VARIANT)[0] / cell.path.parent.name
-        pattern = f"{cell.setting or 'default'}_budget*.npz"
+    shipped = Store(paths.TRIALS)
+    rates = {}
+    for arm in {replace(spec, seed=0) for spec in specs}:
+        folder = shipped.directory / arm.problem.partition(VARIANT)[0] / arm.path.parent.name
+        pattern = f"{arm.setting or 'default'}_budget*.npz"
         records = sorted(folder.glob(pattern)) or sorted(folder.glob("default_*.npz"))
         records = records or sorted(folder.glob("*.npz"))
         # The first seeds may have run on another processor than the last.
         sample = records[:: max(len(records) // 4, 1)]
         if trials := [trial for trial in map(shipped.read, sample) if trial is not None]:
-            rates[cell] = mean(_seconds_per_evaluation(trial, cell) for trial in trials)
+            rates[arm] = mean(_seconds_per_evaluation(trial, arm) for trial in trials)
 
     def rate(spec: TrialSpec) -> float:
-        if (cell := replace(spec, seed=0)) in rates:
-            return rates[cell]
+        if (arm := replace(spec, seed=0)) in rates:
+            return rates[arm]
         same_method = [value for other, value in rates.items() if other.method == spec.method]
         return median(same_method or list(rates.values()) or [0.1])
 
@@ -154,8 +152,10 @@ def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:
 
 def _seconds_per_evaluation(trial: Trial, spec: TrialSpec) -> float:
     """What a record took, times the factor by which the spec's sizes exceed the record's."""
-    sizes = [(getattr(spec.settings, name, 0), trial.settings.get(name)) for name in _COSTLY]
-    factor = prod(max(wanted / float(timed), 1) for wanted, timed in sizes if timed)
+    factor = 1.0
+    for name in spec.settings.costly:
+        if name in trial.settings:
+            factor *= max(getattr(spec.settings, name) / trial.settings[name], 1)
     return factor * float(trial.step_seconds.sum()) / max(trial.budget, 1)
 
 
@@ -175,7 +175,8 @@ def _submit(
             "Open or create that inside it."
         ) from error
     # A new worker would run the user's script again, unless that has a guard against it.
-    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
     try:
         return pool.submit(_call, call)
     finally:

@@ -13,7 +13,7 @@ from reprolib.limits import MOST_BUDGET_FACTOR, MOST_SEEDS, MOST_SWEPT, whole
 from reprolib.methods.method import Method, Value
 from reprolib.trials import parameters, shorter
 from reprolib.trials.entrant import Entrant
-from reprolib.trials.grid import Cell, TrialSpec
+from reprolib.trials.grid import Arm, TrialSpec
 from reprolib.trials.paper import Artefact, Comparison, NotebookSpec, Paper
 from reprolib.trials.record import Trial
 from reprolib.trials.store import Store
@@ -66,12 +66,12 @@ class Question:
     @cached_property
     def levels(self) -> dict[str, float]:
         """What a variant of its problems can change, with the paper's values."""
-        problem = problems.get(self.comparison.cells[0].problem)
+        problem = problems.get(self.comparison.arms[0].problem)
         return {"noise_scale": 1.0} | problem.scoring.levels(problem)
 
     @cached_property
-    def own_parameters(self) -> dict[str, Any]:
-        """The notebook's parameters that mean to a question what they mean to the notebook."""
+    def notebook_parameters(self) -> dict[str, Any]:
+        """The parameters that a question passes on to the notebook, with their defaults."""
         taken = {"profile", "seeds", "benchmark", *self.levels}
         return {k: v for k, v in self.paper.defaults(self.notebook).items() if k not in taken}
 
@@ -79,15 +79,15 @@ class Question:
     def options(self) -> dict[str, Any]:
         """Each name that can be given, with an example of its value."""
         settings: dict[str, Any] = {}
-        for cell in self.comparison.cells:
-            settings = asdict(methods.find(cell.method).settings_type()) | settings
+        for arm in self.comparison.arms:
+            settings = asdict(methods.find(arm.method).settings_type()) | settings
         settings = {k: v for k, v in settings.items() if k not in self.comparison.varies}
         general = {"budget": 40, "seeds": 3, "benchmark": ""}
-        return general | settings | self.own_parameters | self.levels
+        return general | settings | self.notebook_parameters | self.levels
 
     @property
     def deviations(self) -> dict[str, Any]:
-        """All in which it differs from the paper's experiment."""
+        """Each name whose value differs from the paper's experiment, with that value."""
         found = {name: value for name, value in self.given.items() if self._matters(name, value)}
         if self.entrants:
             found["with"] = " and ".join(entrant.name for entrant in self._entrants)
@@ -96,44 +96,45 @@ class Question:
         return found
 
     @cached_property
-    def cells(self) -> list[Cell]:
-        """The paper's cells that the figure or table shows, on the problems that are asked about."""
-        shown = [*self.comparison.cells, *self.comparison.unranked]
-        return [cell for cell in shown if self.given.get("benchmark") in (None, cell.benchmark)]
+    def arms(self) -> list[Arm]:
+        """The paper's arms that the figure or table shows, on the problems that are asked about."""
+        shown = [*self.comparison.arms, *self.comparison.unranked]
+        return [arm for arm in shown if self.given.get("benchmark") in (None, arm.benchmark)]
 
     @cached_property
     def problems(self) -> dict[str, str]:
         """For each benchmark, the name of the problem that stands for it: itself, or a variant."""
         changes = {name: self.given[name] for name in self.levels if name in self.given}
         found = {}
-        for benchmark, name in {cell.benchmark: cell.problem for cell in self.cells}.items():
+        for benchmark, name in {arm.benchmark: arm.problem for arm in self.arms}.items():
             variant = problems.get(name).variant(**changes)
             self.comparison.check(variant)
             found[benchmark] = variant.name
         return found
 
-    def specs_of(self, cell: Cell) -> list[TrialSpec]:
-        """The trials in place of a cell's, at the paper's budget unless a larger one is asked for."""
-        return self._changed(cell).specs("stored", self.given.get("seeds"))
+    def specs_of(self, arm: Arm) -> list[TrialSpec]:
+        """The trials in place of an arm's, at the paper's budget unless a larger one is asked for."""
+        return self._changed(arm).specs("stored", self.given.get("seeds"))
 
     @cached_property
     def entered(self) -> list[TrialSpec]:
-        """The trials of the reader's methods. On each problem, the first cell is their pattern."""
+        """The trials of the reader's methods. On each problem, the first arm is their pattern."""
         specs = []
-        for cell in self._first_cells:
+        for arm in self._first_arms:
             entry = self.comparison.entry
             if entry.chooser:
-                chooser = self._changed(replace(cell, method=entry.chooser, settings={}))
+                chooser = self._changed(replace(arm, method=entry.chooser, settings={}))
                 entry = replace(entry, settings=tuple(chooser.settings.items()))
-            for entrant, spec in product(self._entrants, self.specs_of(cell)):
-                own = replace(entrant, entry=entry)
-                settings, budget = own.kind.settings_type(), self.budget or spec.budget
-                specs.append(TrialSpec(spec.problem, own.name, settings, spec.seed, budget, own))
+            for entrant, spec in product(self._entrants, self.specs_of(arm)):
+                ruled = replace(entrant, entry=entry)
+                pattern = self._at_budget(spec)
+                settings = ruled.kind.settings_type()
+                specs.append(replace(pattern, method=ruled.name, settings=settings, entrant=ruled))
         return specs
 
     @property
     def specs(self) -> list[TrialSpec]:
-        return [*(spec for cell in self.cells for spec in self.specs_of(cell)), *self.entered]
+        return [*(spec for arm in self.arms for spec in self.specs_of(arm)), *self.entered]
 
     def lacking(self, store: Store) -> list[TrialSpec]:
         """The trials that must still be run. A reader's own come first, as the likeliest to fail."""
@@ -160,35 +161,35 @@ class Question:
     def _at_budget(self, spec: TrialSpec) -> TrialSpec:
         return replace(spec, budget=self.budget or spec.budget)
 
-    def _changed(self, cell: Cell) -> Cell:
+    def _changed(self, arm: Arm) -> Arm:
         followed = {name: value for name, value in self.given.items() if name in self.levels}
-        protocol = cell.protocol
+        protocol = arm.protocol
         if self.budget and self.budget > protocol.budget:
             followed["budget"] = self.budget
             protocol = replace(protocol, budget=self.budget)
         wanted: dict[str, Value] = {}
         for name in followed.keys() & self.comparison.follow.keys():
-            wanted |= self.comparison.follow[name](followed[name], cell)
+            wanted |= self.comparison.follow[name](followed[name], arm)
         # A setting that tells the figure's lines apart changes only where the paper leaves it free.
-        fixed = cell.settings.keys() & self.comparison.varies
+        fixed = arm.settings.keys() & self.comparison.varies.keys()
         wanted |= {name: value for name, value in self._settings.items() if name not in fixed}
-        known = asdict(methods.find(cell.method).settings_type())
-        settings = {**cell.settings, **{k: v for k, v in wanted.items() if k in known}}
-        return Cell(self.problems[cell.benchmark], cell.method, settings, protocol)
+        known = asdict(methods.find(arm.method).settings_type())
+        settings = {**arm.settings, **{k: v for k, v in wanted.items() if k in known}}
+        return Arm(self.problems[arm.benchmark], arm.method, settings, protocol)
 
     @cached_property
     def _settings(self) -> dict[str, Value]:
         """Those of the given values that are settings of the methods."""
         others = {"budget", "seeds", "benchmark", *self.levels}
-        others |= self.own_parameters.keys() - set(self.notebook.settings)
+        others |= self.notebook_parameters.keys() - set(self.notebook.settings)
         named = {name: value for name, value in self.given.items() if name not in others}
         return named | self.given.get("settings", {})
 
     @property
-    def _first_cells(self) -> list[Cell]:
-        first: dict[str, Cell] = {}
-        for cell in self.cells:
-            first.setdefault(cell.benchmark, cell)
+    def _first_arms(self) -> list[Arm]:
+        first: dict[str, Arm] = {}
+        for arm in self.arms:
+            first.setdefault(arm.benchmark, arm)
         return list(first.values())
 
     @cached_property
@@ -206,33 +207,34 @@ class Question:
         return entrants
 
     def _check(self, name: str, value: Any) -> None:
-        what, cells = f"The parameter {name}", self.comparison.cells
+        what = f"The parameter {name}"
+        arms = self.comparison.arms
         if name not in self.options:
             raise unknown(
                 f"parameter for a question to {self.target}:", name, self.options, listed=True
             )
-        if name == "benchmark" and value not in (known := [cell.benchmark for cell in cells]):
+        if name == "benchmark" and value not in (known := [arm.benchmark for arm in arms]):
             raise unknown("benchmark", value, known, listed=True)
         if name == "seeds":
             whole(what, value, 1, MOST_SEEDS)
         if name == "budget":
-            usual = max(cell.protocol.budget for cell in cells if cell.method == cells[0].method)
+            usual = max(arm.protocol.budget for arm in arms if arm.method == arms[0].method)
             whole(what, value, self.comparison.measure.least_budget, MOST_BUDGET_FACTOR * usual)
-        if name in self.own_parameters:
-            parameters.check(self.paper, self.notebook, name, value, self.own_parameters[name])
+        if name in self.notebook_parameters:
+            parameters.check(self.paper, self.notebook, name, value, self.notebook_parameters[name])
 
     def _matters(self, name: str, value: Any) -> bool:
         """Whether a given value is not the paper's."""
-        cells = self.comparison.cells
-        usual = self.levels | self.own_parameters
+        arms = self.comparison.arms
+        usual = self.levels | self.notebook_parameters
         if name in usual:
             return bool(value != usual[name])
         theirs: dict[str, list[Any]] = {
-            "budget": [cell.protocol.budget for cell in cells],
-            "seeds": [cell.protocol.stored_seeds for cell in cells],
-            "benchmark": [cell.benchmark for cell in cells],
+            "budget": [arm.protocol.budget for arm in arms],
+            "seeds": [arm.protocol.stored_seeds for arm in arms],
+            "benchmark": [arm.benchmark for arm in arms],
         }
-        settings = [asdict(cell.specs("stored", 1)[0].settings) for cell in cells]
+        settings = [asdict(arm.specs("stored", 1)[0].settings) for arm in arms]
         return set(theirs.get(name) or [s[name] for s in settings if name in s]) != {value}
 
 
@@ -250,4 +252,4 @@ def questions(
         raise UsageError(f"A sweep takes from 1 to {MOST_SWEPT} values in all, not {count:,}.")
     combinations = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
     distinct = {repr(combination): combination for combination in combinations}
-    return [Question(target, {**given, **own}, entrants) for own in distinct.values()]
+    return [Question(target, {**given, **one}, entrants) for one in distinct.values()]

@@ -157,7 +157,8 @@ def _pack(trace: Trace, X: Array) -> dict[str, Array]:
 
 def _unpack(arrays: dict[str, Array], metrics: list[str], X: Array) -> Trace:
     pool = arrays["pool"] if "pool" in arrays else np.vstack([X, arrays["others"]])
-    rows, ends = pool[arrays["members"]], np.cumsum(arrays["sizes"]).tolist()
+    rows = pool[arrays["members"]]
+    ends = np.cumsum(arrays["sizes"]).tolist()
     designs = [rows[start:end] for start, end in zip([0, *ends[:-1]], ends, strict=True)]
     scores = dict(zip(metrics, arrays["scores"], strict=True))
     return Trace(arrays["evaluations"].tolist(), designs, scores)

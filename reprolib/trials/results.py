@@ -13,8 +13,10 @@ from reprolib.errors import unknown
 from reprolib.problems.problem import DEFAULT_RULE
 from reprolib.trials.grid import TrialSpec
 from reprolib.trials.record import Trial
+from reprolib.wording import count
 
 _KEYS = ["problem", "method", "setting", "seed"]
+_keys = attrgetter(*_KEYS)
 
 Metric = str | tuple[str, ...]
 """The name of a score. Of several names, the first that a trial has counts."""
@@ -59,16 +61,18 @@ class TrialSet:
 
     def __repr__(self) -> str:
         """The profile and the count of trials, as a figure or a table states them."""
-        cell = attrgetter("problem", "method", "setting", "budget")
-        counts = pd.Series([cell(trial) for trial in self.trials]).value_counts()
+        arm = attrgetter("problem", "method", "setting", "budget")
+        counts = pd.Series([arm(trial) for trial in self.trials]).value_counts()
         text = f"Profile {self.profile}: {len(self)} trials"
         if len(self):
             fewest, most = counts.min(), counts.max()
-            text += f", {fewest if fewest == most else f'{fewest} to {most}'} a cell"
+            seeds = count(most, "seed") if fewest == most else f"{fewest} to {most} seeds"
+            text += f", {seeds} each"
         if self.missing:
-            absent = {cell(spec) for spec in self.missing} - set(counts.index)
+            absent = {arm(spec) for spec in self.missing} - set(counts.index)
             text += f". Trials missing: {len(self.missing)}"
-            text += f"; empty cells: {len(absent)}" if absent else ""
+            if absent:
+                text += f"; settings with none: {len(absent)}"
         return text + "."
 
     @property
@@ -100,18 +104,18 @@ class TrialSet:
 
     def curves(self) -> pd.DataFrame:
         """The columns of `finals`, with a row for each count of evaluations that was recorded."""
-        found = [(t, metric, curve) for t in self.trials for metric, curve in scores(t).items()]
-        rows = [(*(getattr(trial, key) for key in _KEYS), metric) for trial, metric, _ in found]
-        table = pd.DataFrame(rows, columns=[*_KEYS, "metric"])
-        table = table.loc[table.index.repeat([len(counts) for *_, (counts, _) in found])]
-        table.insert(4, "evaluations", [count for *_, (counts, _) in found for count in counts])
-        table["value"] = np.concatenate([np.empty(0), *(values for *_, (_, values) in found)])
-        return table.reset_index(drop=True)
+        rows, found = [], []
+        for trial in self.trials:
+            for metric, points in scores(trial).items():
+                rows.append((*_keys(trial), metric))
+                found.append(points)
+        table = _unrolled(pd.DataFrame(rows, columns=[*_KEYS, "metric"]), found)
+        return table[[*_KEYS, "evaluations", "metric", "value"]]
 
     def finals(self) -> pd.DataFrame:
         """Columns: problem, method, setting, seed, evaluations, metric, value."""
         rows = [
-            (*(getattr(trial, key) for key in _KEYS), trial.evaluations, metric, values[-1])
+            (*_keys(trial), trial.evaluations, metric, values[-1])
             for trial in self.trials
             for metric, (_, values) in scores(trial).items()
         ]
@@ -122,11 +126,16 @@ class TrialSet:
 
         `spent` counts the evaluations after the initial design, and `evaluations` counts them all.
         """
+        rows = [(*_keys(trial), trial.initial_size) for trial in self.trials]
         found = [curve(trial, metric) for trial in self.trials]
-        rows = [(*(getattr(t, key) for key in _KEYS), t.initial_size) for t in self.trials]
-        table = pd.DataFrame(rows, columns=[*_KEYS, "initial"])
-        table = table.loc[table.index.repeat([len(counts) for counts, _ in found])]
-        table["evaluations"] = np.array([count for counts, _ in found for count in counts], dtype=int)
-        table["spent"] = table["evaluations"] - table.pop("initial")
-        table["value"] = np.concatenate([np.empty(0), *(values for _, values in found)])
-        return table.reset_index(drop=True)
+        table = _unrolled(pd.DataFrame(rows, columns=[*_KEYS, "initial"]), found)
+        table["spent"] = table["evaluations"] - table["initial"]
+        return table[[*_KEYS, "evaluations", "spent", "value"]]
+
+
+def _unrolled(table: pd.DataFrame, curves: Sequence[tuple[list[int], Array]]) -> pd.DataFrame:
+    """Each row of a table, repeated for each point of its curve: `evaluations` and `value`."""
+    table = table.loc[table.index.repeat([len(counts) for counts, _ in curves])]
+    table["evaluations"] = np.array([n for counts, _ in curves for n in counts], dtype=int)
+    table["value"] = np.concatenate([np.empty(0), *(values for _, values in curves)])
+    return table.reset_index(drop=True)

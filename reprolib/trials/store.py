@@ -41,7 +41,7 @@ class Store:
         return None
 
     def to_rescore(self, spec: TrialSpec) -> Trial | None:
-        """A record whose search still holds, though the code that scores it may have changed."""
+        """A record whose search is still current, so that at most its scores need computing again."""
         search = _code(spec).partition("-")[0]
         for trial in self._records(spec):
             same_search = trial.code.partition("-")[0] == search
@@ -147,9 +147,9 @@ def _outgoing_patterns() -> list[str]:
 
 
 def _code(spec: TrialSpec, *, shipped: bool = False) -> str:
-    return _code_of_cell(replace(spec, seed=0), shipped)
+    return _code_of_arm(replace(spec, seed=0), shipped)
 
 
 @cache
-def _code_of_cell(spec: TrialSpec, shipped: bool) -> str:
+def _code_of_arm(spec: TrialSpec, shipped: bool) -> str:
     return code_digest(problems.get(spec.problem), spec.kind, shipped=shipped)

@@ -14,6 +14,6 @@ def results(paper: str, *, curves: bool = False) -> pd.DataFrame:
     Columns: problem, method, setting, seed, evaluations (the initial design included), metric, value.
     curves: give each seed's whole curve, with a row for each recorded count of evaluations.
     """
-    loaded = map(Store(paths.TRIALS).load, distinct_specs(papers.find(paper).cells(), "paper"))
+    loaded = map(Store(paths.TRIALS).load, distinct_specs(papers.find(paper).arms(), "paper"))
     trials = TrialSet("stored", [trial for trial in loaded if trial is not None])
     return trials.curves() if curves else trials.finals()

@@ -8,7 +8,7 @@ from reprolib import paths, problems, steering
 from reprolib.errors import UsageError
 from reprolib.methods.method import Value
 from reprolib.trials.blind import new_specs
-from reprolib.trials.grid import Cell, TrialSpec, distinct_specs
+from reprolib.trials.grid import Arm, TrialSpec, distinct_specs
 from reprolib.trials.paper import Paper
 from reprolib.trials.pool import to_do
 from reprolib.trials.record import Trial
@@ -19,16 +19,16 @@ from reprolib.wording import count, duration
 
 def trials(
     paper: Paper,
-    declared: Sequence[Cell],
+    declared: Sequence[Arm],
     profile: str,
     settings: Mapping[str, Value],
     seeds: int | None,
 ) -> TrialSet:
-    """The trials of some of a paper's cells, with other `settings` where a cell leaves them free."""
+    """The trials of some of a paper's arms, with other `settings` where an arm leaves them free."""
     steered = steering.current()
     if steered and steered.asked:
         return _asked(declared, steered.asked)
-    grid = [cell.with_settings(settings) for cell in declared]
+    grid = [arm.with_settings(settings) for arm in declared]
     if steered and steered.retest:
         return _retested(paper, grid, steered.retest)
     fresh = steered is not None and steered.fresh
@@ -37,9 +37,8 @@ def trials(
     absent = set()
     if profile == "stored" and not (fresh or seeds):
         # This profile reports a shipped trial that is missing, and does not make up for it.
-        absent = {
-            s for s in distinct_specs(declared, profile) if not (paths.TRIALS / s.path).exists()
-        }
+        shipped = distinct_specs(declared, profile)
+        absent = {spec for spec in shipped if not (paths.TRIALS / spec.path).exists()}
     found = {spec: None if spec in absent else store.load(spec) for spec in specs}
     lacking = [spec for spec in specs if found[spec] is None and spec not in absent]
     if lacking and steered:
@@ -51,22 +50,22 @@ def trials(
     return _as_set(profile, found)
 
 
-def _asked(declared: Sequence[Cell], asked: steering.Asked) -> TrialSet:
-    """The trials that a question puts in place of some cells', and those of its entrants."""
-    of_cell, entered = pickle.loads(Path(asked.trials).read_bytes())
-    keys = dict.fromkeys(cell.key for cell in declared)
-    benchmarks = {cell.benchmark for cell in declared}
-    ours = [trial for key in keys for trial in of_cell.get(key, [])]
+def _asked(declared: Sequence[Arm], asked: steering.Asked) -> TrialSet:
+    """The trials that a question puts in place of some arms', and those of its entrants."""
+    of_arm, entered = pickle.loads(Path(asked.trials).read_bytes())
+    keys = dict.fromkeys(arm.key for arm in declared)
+    benchmarks = {arm.benchmark for arm in declared}
+    ours = [trial for key in keys for trial in of_arm.get(key, [])]
     theirs = [trial for trial in entered if problems.benchmark(trial.problem) in benchmarks]
     return TrialSet("stored", ours + theirs)
 
 
-def _retested(paper: Paper, grid: Sequence[Cell], retest: steering.Retest) -> TrialSet:
-    """The new trials of those cells that the retested claims rest on."""
-    evidence = [cell for name in retest.claims for cell in paper.evidence.get(name, grid)]
+def _retested(paper: Paper, grid: Sequence[Arm], retest: steering.Retest) -> TrialSet:
+    """The new trials of those arms that the retested claims rest on."""
+    evidence = [arm for name in retest.claims for arm in paper.evidence.get(name, grid)]
     needed = set(distinct_specs(evidence, "paper", 1))
-    grid = [cell for cell in grid if cell.specs("paper", 1)[0] in needed]
-    specs = [spec for cell in grid for spec in new_specs(retest, cell)]
+    grid = [arm for arm in grid if arm.specs("paper", 1)[0] in needed]
+    specs = [spec for arm in grid for spec in new_specs(retest, arm)]
     store = Store(Path(retest.store))
     if retest.with_stored:
         specs = distinct_specs(grid, "stored") + specs

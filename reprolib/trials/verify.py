@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from reprolib import methods, problems
@@ -35,8 +34,10 @@ def spec_of(trial: Trial) -> TrialSpec:
 
 def check_accounts(trial: Trial) -> Finding:
     """Whether the steps, the data and the recommended sets tell one story, from the seed's start."""
-    method, counts = _method(trial), np.cumsum(trial.step_evaluations)
-    if (left := trial.budget - (trial.evaluations - trial.initial_size)) < 0:
+    method = _method(trial)
+    counts = np.cumsum(trial.step_evaluations)
+    left = trial.budget - (trial.evaluations - trial.initial_size)
+    if left < 0:
         return FAILED, "it holds more evaluations than its budget allows"
     if len(trial.X) > trial.evaluations or (method._keeps_all and len(trial.X) < trial.evaluations):
         return FAILED, f"it counts {trial.evaluations} evaluations, and holds {len(trial.X)}"
@@ -55,7 +56,8 @@ def check_accounts(trial: Trial) -> Finding:
             return FAILED, f"its trace '{rule}' holds other designs than it had evaluated by then"
     if left:
         method.X, method.Y, method.slack = trial.X, trial.Y, trial.slack
-        method.state, method.evaluations = dict(trial.state), trial.evaluations
+        method.state = dict(trial.state)
+        method.evaluations = trial.evaluations
         if not method._resumable or len(method.ask(left)):
             return FAILED, f"it is cut short: its method would spend {left} more evaluations"
     return IDENTICAL, ""
@@ -99,7 +101,8 @@ def replay(trial: Trial) -> Finding:
     On another machine, rounding moves some steps. A plain rerun would part from the record at the
     first of those, and could then not tell it from another method's.
     """
-    method, gaps = _method(trial), []
+    method = _method(trial)
+    gaps = []
     with threadpool_limits(1):
         for recorded in np.split(trial.X, np.cumsum(trial.step_evaluations)[:-1]):
             spent = max(method.evaluations - trial.initial_size, 0)
@@ -112,7 +115,8 @@ def replay(trial: Trial) -> Finding:
     if set(finals) - set(trial.traces):
         return FAILED, f"it lacks the trace '{min(set(finals) - set(trial.traces))}'"
     differing = [rule for rule, X in finals.items() if not _same(X, trial.traces[rule].designs[-1])]
-    steps, near = len(gaps) - 1, int((np.array(gaps[1:]) < _NEAR).sum())
+    steps = len(gaps) - 1
+    near = int((np.array(gaps[1:]) < _NEAR).sum())
     if max(gaps) < 1e-9 and not differing:
         return IDENTICAL, ""
     reason = f"told the steps before, its method repeats {near} of {steps} steps"
@@ -127,36 +131,39 @@ def replay(trial: Trial) -> Finding:
 
 
 def rerun(trial: Trial, peers: Sequence[Trial]) -> Finding:
-    """Run a trial again. `peers` are the other stored trials of its cell."""
+    """Run a trial again. `peers` are its other stored seeds."""
     if _method(trial)._keeps_all:
         return replay(trial)
     return compare_rerun(trial, spec_of(trial).run(), peers)
 
 
 def compare_rerun(stored: Trial, rerun: Trial, peers: Sequence[Trial]) -> Finding:
-    """For a population, which cannot be replayed. If the rerun took another path, both its final
-    scores and the stored ones should look like one more draw from the cell."""
+    """Compare a trial with its rerun. This is for a population, which cannot be replayed.
+
+    If the rerun took another path, the final scores of both should look like those of its `peers`.
+    """
     if stored.traces.keys() != rerun.traces.keys():
         return FAILED, "it has other traces than its rerun"
     pairs = [(trace, rerun.traces[rule]) for rule, trace in stored.traces.items()]
     if _same(stored.X, rerun.X):
-        if all(
-            a.evaluations == b.evaluations and _same(a.designs[-1], b.designs[-1]) for a, b in pairs
-        ):
+        same_counts = all(a.evaluations == b.evaluations for a, b in pairs)
+        if same_counts and all(_same(a.designs[-1], b.designs[-1]) for a, b in pairs):
             return IDENTICAL, ""
         return FAILED, "its rerun finds the same population, and recommends other designs"
     if len(peers) < 3:
-        return UNDECIDED, "it took another path, and its cell has too few trials to compare with"
+        return UNDECIDED, "it took another path, and it has too few other seeds to compare with"
     for name, trial in [("its rerun's", rerun), ("its", stored)]:
         for rule, trace in trial.traces.items():
             for metric, values in trace.scores.items():
                 finals = np.array([peer.traces[rule].scores[metric][-1] for peer in peers])
                 if _is_far(values[-1], finals[np.isfinite(finals)]):
-                    return FAILED, f"{name} {metric}, {values[-1]:.4g}, is far from its cell's"
-    return CONSISTENT, "it took another path, to scores like those of its cell"
+                    return FAILED, f"{name} {metric}, {values[-1]:.4g}, is far from its other seeds'"
+    return CONSISTENT, "it took another path, to scores like those of its other seeds"
 
 
 def _is_far(value: float, others: Array) -> bool:
+    from scipy import stats
+
     if (n := len(others)) < 3:
         return False
     margin = stats.t.isf(_FALSE_ALARM / 2, n - 1) * others.std(ddof=1) * np.sqrt(1 + 1 / n)
@@ -183,7 +190,7 @@ def _were_evaluated(method: Method, trial: Trial, rule: str) -> bool:
 
 
 def _check_means(trial: Trial) -> Finding:
-    """For a method that keeps each design's mean over many noisy evaluations, not the evaluations."""
+    """Check a record that holds each design's mean over many noisy evaluations, and not those."""
     problem = problems.get(trial.problem)
     outcomes = problem.outcomes(trial.X, problem.noise.sample(2048, seed=0))
     repeats = trial.initial_size / len(trial.X)

@@ -11,7 +11,7 @@ from reprolib import paths
 
 PAPER = """
 from reprolib.trials.paper import Artefact, NotebookSpec, Paper
-from reprolib.trials.grid import Protocol, cells
+from reprolib.trials.grid import Protocol, arms
 
 PAPER = Paper(
     id="tiny",
@@ -23,10 +23,16 @@ PAPER = Paper(
         NotebookSpec("endless", experiments=["long"]),
     ],
     experiments={
-        "cheap": cells(["daulton2022/toy"], ["sobol", "nsga2"], Protocol(6, 3, 2, 2)),
-        "long": cells(["daulton2022/toy"], ["random"], Protocol(200, 10_000, 1, 2)),
+        "cheap": arms(["daulton2022/toy"], ["sobol", "nsga2"], Protocol(6, 3, 2, 2)),
+        "long": arms(["daulton2022/toy"], ["random"], Protocol(200, 10_000, 1, 2)),
     },
 )
+"""
+
+NO_NOTEBOOKS = """
+from reprolib.trials.paper import Paper
+
+PAPER = Paper(id="daulton2022", title="Only its problems and methods", notebooks=[])
 """
 
 NOTEBOOKS = {
@@ -61,8 +67,9 @@ class Project:
         (folder := root / "reprolib" / "parts" / "tiny").mkdir()
         (folder / "__init__.py").touch()
         (folder / "experiments.py").write_text(PAPER)
-        with (root / "reprolib" / "papers.py").open("a") as file:
-            file.write('FOLDERS = {"mars": ["problems", "method"], "tiny": ["experiments"]}\n')
+        with (root / "reprolib" / "folders.py").open("a") as file:
+            file.write('FOLDERS = {"daulton2022": "mars", "tiny": "tiny"}\n')
+        (root / "reprolib" / "parts" / "mars" / "experiments.py").write_text(NO_NOTEBOOKS)
         (root / "notebooks").mkdir()
         shutil.copy(paths.NOTEBOOKS / "00_start_here.ipynb", root / "notebooks")
         for name, sources in NOTEBOOKS.items():

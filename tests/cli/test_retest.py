@@ -98,8 +98,8 @@ def test_a_bad_retest_is_refused(words, message, capsys):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("test", [t for t in TESTS if t.cells], ids=lambda t: t.retest.claims[0])
-def test_the_declared_cells_are_all_that_a_verdict_reads(test, tmp_path):
+@pytest.mark.parametrize("test", [t for t in TESTS if t.arms], ids=lambda t: t.retest.claims[0])
+def test_the_declared_arms_are_all_that_a_verdict_reads(test, tmp_path):
     alone = replace(test.retest, store=str(tmp_path / "trials"), with_stored=True)
     rows = retest.judge(replace(test, job=replace(test.job, retest=alone)))
     for row, claim in zip(rows, test.claims, strict=True):
@@ -131,9 +131,9 @@ def test_a_fingerprint_notices_a_limit_but_not_a_word_or_a_drawing():
 
     def after(old, new):
         notebook = copy.deepcopy(source(test.job.path))
-        assert old in json.dumps(notebook["cells"])
-        for cell in notebook["cells"]:
-            cell["source"] = "".join(cell["source"]).replace(old, new)
+        assert old in json.dumps(notebook["arms"])
+        for arm in notebook["arms"]:
+            arm["source"] = "".join(arm["source"]).replace(old, new)
         return rule_code(notebook, "finds-robust-front")
 
     usual = after("median", "median")
@@ -147,7 +147,7 @@ def test_the_confirmations_scores_come_from_its_seeds(method):
     standing = [
         claim["confirmation"]
         for test, claim in HEADLINES.values()
-        if claim["confirmation"] and method in {cell.method for cell in test.cells}
+        if claim["confirmation"] and method in {arm.method for arm in test.arms}
     ]
     if not standing:
         pytest.skip("Each confirmation that ran this method is void.")
@@ -168,7 +168,7 @@ def test_the_confirmations_scores_show_why_marss_main_comparison_fell():
     test, claim = HEADLINES["daulton2022/mars-is-best"]
     table = pd.read_csv(SCORES).query("metric == 'authors_regret' and setting.isna()")
     regrets = table.groupby(["problem", "method"])["value"].apply(list)
-    rivals = {(cell.problem, cell.method) for cell in test.cells if cell.method != "mars-nei"}
+    rivals = {(arm.problem, arm.method) for arm in test.arms if arm.method != "mars-nei"}
     assert len(rivals) == len(claim["parts"])
     unclear = {}
     for problem, rival in rivals:

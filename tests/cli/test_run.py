@@ -51,7 +51,8 @@ def test_a_checkout_from_trials_to_claims(project):
     project.ship()
     assert len(list(project.root.glob("data/trials/**/*.npz"))) == 4
     assert (
-        "Profile stored: 4 trials, 2 a cell." in (project.root / "figures/tiny/table1.md").read_text()
+        "Profile stored: 4 trials, 2 seeds each."
+        in (project.root / "figures/tiny/table1.md").read_text()
     )
     (claim,) = json.loads(project.run("claims", "--json").stdout)
     assert (claim["id"], claim["verdict"]) == ("tiny/small", "reproduced")
@@ -369,7 +370,7 @@ def test_claims_are_filtered_and_survive_a_windows_code_page(cli):
 def test_a_changed_setting_is_planned(target, name, value, setting):
     (job,) = resolve([target], [(name, value)])
     assert job.needs_new_trials
-    assert any(setting in spec.setting for spec in distinct_specs(job.cells, "stored"))
+    assert any(setting in spec.setting for spec in distinct_specs(job.arms, "stored"))
 
 
 def test_list_names_each_artefact_of_the_paper(capsys):

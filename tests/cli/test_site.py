@@ -19,11 +19,11 @@ from reprolib.cli.notebooks import Execution
 from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.report import catalogue, pdf, widgets
-from reprolib.report import site as builder
 from reprolib.report.rendering import macros
 from reprolib.report.reports import conclusions
-from reprolib.report.site import notebooks
-from reprolib.report.site.exhibits import exhibits
+from website import build as builder
+from website import notebooks
+from website.exhibits import exhibits
 
 BROWSER = pdf.find_browser()
 CLAIMS = catalogue.claims()
@@ -256,7 +256,7 @@ def check_each_thumbnail_leads_to_its_artefact(site):
 
         # The caption is whole, and the linked cell has it too: so that cell shows this artefact.
         caption = article.select_one(".artefact > p").text
-        assert re.search(r"(a cell|no stored trial)\.$", caption), artefact["id"]
+        assert re.search(r"(seeds? each|no stored trial)\.$", caption), artefact["id"]
         cell = cell_after(follow(page, article.select_one("a.maker")["href"])[1])
         assert letters(caption) in letters(cell.select_one(".cell_output").text), artefact["id"]
         assert cell.img if exhibit.is_figure else cell.table

@@ -11,7 +11,8 @@ import time
 import pytest
 
 from reprolib import paths
-from reprolib.report import pdf, site
+from reprolib.report import pdf
+from website import build as site
 
 BROWSER = pdf.find_browser()
 NOTEBOOKS = [path.relative_to(paths.NOTEBOOKS).as_posix() for path in site.with_sliders()]

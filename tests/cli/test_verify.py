@@ -8,14 +8,14 @@ import pytest
 from reprolib import Trial, problems, run_trial
 from reprolib.paths import ROOT, TRIALS
 from reprolib.trials import verify
-from reprolib.trials.grid import Cell, Protocol
+from reprolib.trials.grid import Arm, Protocol
 from reprolib.trials.results import scores
 from reprolib.trials.store import Store, is_outgoing
 
 
 def test_verify_catches_each_kind_of_tampering(cli, tmp_path):
     store, plan = Store(tmp_path / "trials"), Protocol(10, 8, 8, 1)
-    specs = Cell("daulton2022/toy", "random", {}, plan).specs("paper")
+    specs = Arm("daulton2022/toy", "random", {}, plan).specs("paper")
     trials, paths = (
         [store.run(spec) for spec in specs],
         [store.directory / spec.path for spec in specs],
@@ -60,7 +60,7 @@ def honest():
 def test_verify_catches_one_methods_work_under_anothers_name(honest, cli, tmp_path):
     store, plan, work = Store(tmp_path / "trials"), Protocol(8, 1, 1, 1), honest["mars-ts"]
     for name, trial in honest.items():
-        (spec,) = Cell(trial.problem, name, {}, plan).specs("paper")
+        (spec,) = Arm(trial.problem, name, {}, plan).specs("paper")
         store.save(spec, replace(trial, X=work.X, Y=work.Y, traces=work.traces))
     result = cli("verify", "--out", tmp_path, "--sample", 0, "--jobs", 1)
     assert result.returncode == 1
@@ -116,7 +116,7 @@ def test_a_replay_allows_for_rounding_and_says_so(honest):
     assert "of 8 steps" in reason
 
 
-def test_a_rerun_that_took_another_path_is_judged_by_its_cell():
+def test_a_rerun_that_took_another_path_is_judged_by_its_arm():
     first, second, *peers = (
         run_trial("daulton2022/bc-homoskedastic", "random", seed=s, budget=40) for s in range(9)
     )

@@ -104,7 +104,7 @@ def test_a_book_reads_shipped_trials_and_writes_elsewhere(tmp_path, monkeypatch)
     book = report.Book("daulton2022")
     trials = book.trials("main", benchmark="disc-brake").select(method="mars-nei")
     assert len(trials) >= 3
-    assert repr(trials).startswith(f"Profile stored: {len(trials)} trials, {len(trials)} a cell.")
+    assert repr(trials).startswith(f"Profile stored: {len(trials)} trials, {len(trials)} seeds each.")
     book.table("table1", trials.finals(), trials=trials)
     made = {path.name for path in (tmp_path / "figures").rglob("*.*")}
     assert made == {f"table1@changed.{end}" for end in ("csv", "md", "tex")}

@@ -13,7 +13,7 @@ from reprolib import Trial, UsageError, digests, noise, paths, problems, run_tri
 from reprolib.methods import Method
 from reprolib.problems import definition
 from reprolib.trials import loop, pool, verify
-from reprolib.trials.grid import Cell, Protocol
+from reprolib.trials.grid import Arm, Protocol
 from reprolib.trials.results import scores
 from reprolib.trials.store import Store
 
@@ -32,7 +32,7 @@ CHANGES = {
 
 
 def spec(method="random", **settings):
-    return Cell(TOY.name, method, settings, Protocol(100, 1, 1, 2)).specs("stored")[0]
+    return Arm(TOY.name, method, settings, Protocol(100, 1, 1, 2)).specs("stored")[0]
 
 
 def test_the_definitions_on_record_are_those_of_the_code():
@@ -75,8 +75,8 @@ def test_no_paper_judges_a_changed_problem_by_the_truth_of_the_original(name, ch
 def test_an_edit_of_a_built_in_problem_voids_what_is_shipped_for_it(monkeypatch, tmp_path):
     monkeypatch.setenv(paths.OUT_VARIABLE, str(tmp_path))
     assert Store(paths.TRIALS).load(spec()) is not None
-    edited, everything = replace(TOY, alpha=0.7), problems.built_in()
-    monkeypatch.setattr(problems, "built_in", lambda: everything | {TOY.name: edited})
+    edited = replace(TOY, alpha=0.7)
+    monkeypatch.setattr(problems, "original", lambda name: edited)
     assert Store(paths.TRIALS).load(spec()) is None
     assert "authors_regret" not in reprolib.score(edited, [[0.44]])
 
@@ -87,8 +87,8 @@ def test_a_narrow_peak_is_part_of_a_problem(monkeypatch):
     def raised(X):
         return gmm.function(X) + 0.05 * np.exp(-((X - [0.8, 0.2]) ** 2).sum(1, keepdims=True) / 5e-4)
 
-    edited, everything = replace(gmm, function=raised), problems.built_in()
-    monkeypatch.setattr(problems, "built_in", lambda: everything | {gmm.name: edited})
+    edited = replace(gmm, function=raised)
+    monkeypatch.setattr(problems, "original", lambda name: edited)
     assert not definition.is_as_shipped(edited)
 
 

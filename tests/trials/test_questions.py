@@ -45,10 +45,10 @@ def test_every_comparison_is_of_an_artefact_and_of_stored_trials():
     for name in comparisons():
         question = Question(name)
         assert question.artefact.name in question.paper.artefacts
-        assert len({(c.benchmark, label(question, c)) for c in question.comparison.cells}) == len(
-            question.comparison.cells
+        assert len({(c.benchmark, label(question, c)) for c in question.comparison.arms}) == len(
+            question.comparison.arms
         )
-        assert all((paths.TRIALS / question.specs_of(c)[-1].path).exists() for c in question.cells)
+        assert all((paths.TRIALS / question.specs_of(c)[-1].path).exists() for c in question.arms)
 
 
 def test_a_smaller_budget_runs_nothing_and_gives_the_papers_curve(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 import reprolib
 from reprolib import Trial, UsageError, papers, problems, run_trial
 from reprolib.trials import loop
-from reprolib.trials.grid import Cell, Protocol, distinct_specs
+from reprolib.trials.grid import Arm, Protocol, distinct_specs
 from reprolib.trials.results import TrialSet
 from reprolib.trials.store import Store
 
@@ -16,7 +16,7 @@ PLAN = Protocol(budget=6, seeds=3, stored_seeds=2, quick_budget=2)
 
 
 def spec(method="random", profile="stored", **settings):
-    return Cell("daulton2022/toy", method, settings, PLAN).specs(profile)[0]
+    return Arm("daulton2022/toy", method, settings, PLAN).specs(profile)[0]
 
 
 def assert_same(first, second):
@@ -139,10 +139,10 @@ def test_results_hold_figure_3_at_its_full_budget():
     results = reprolib.results("daulton2022")
     assert list(results) == ["problem", "method", "setting", "seed", "evaluations", "metric", "value"]
     regrets = results.query("metric == 'regret' and setting == ''")
-    for cell in papers.find("daulton2022").experiments["main"]:
-        rows = regrets[(regrets["problem"] == cell.problem) & (regrets["method"] == cell.method)]
+    for arm in papers.find("daulton2022").experiments["main"]:
+        rows = regrets[(regrets["problem"] == arm.problem) & (regrets["method"] == arm.method)]
         assert len(rows) >= 3
-        assert set(rows["evaluations"]) == {100 + 2 * (problems.get(cell.problem).dimension + 1)}
+        assert set(rows["evaluations"]) == {100 + 2 * (problems.get(arm.problem).dimension + 1)}
 
 
 @pytest.mark.parametrize(
@@ -150,7 +150,7 @@ def test_results_hold_figure_3_at_its_full_budget():
 )
 def test_every_shipped_record_is_current_and_declared(paper):
     shipped = Store(reprolib.paths.TRIALS)
-    specs = distinct_specs([cell for cells in paper.experiments.values() for cell in cells], "paper")
+    specs = distinct_specs([arm for arms in paper.experiments.values() for arm in arms], "paper")
     present = [s for s in specs if (shipped.directory / s.path).exists()]
     assert [str(s) for s in present if shipped.load(s) is None] == []
     assert set((shipped.directory / paper.id).rglob("*.npz")) <= {

@@ -16,9 +16,11 @@ from reprolib.frameworks import needs
 from reprolib.limits import MOST_SEEDS, whole
 from reprolib.methods.method import Method, Value
 from reprolib.parts.across import referee, results, yardstick
+from reprolib.parts.across.bounds import Bounds
 from reprolib.parts.across.criteria import CRITERIA
-from reprolib.parts.across.experiments import CELLS, ENTRANTS, EVALUATIONS, SEEDS, settings_for
+from reprolib.parts.across.experiments import ARMS, ENTRANTS, EVALUATIONS, SEEDS, settings_for
 from reprolib.parts.across.problems import BENCHMARK, PROBLEMS
+from reprolib.parts.across.scoring import FiveCriteria
 from reprolib.problems.definition import definition
 from reprolib.problems.problem import Problem
 from reprolib.trials.loop import code_digest, run_trial, sealed
@@ -125,7 +127,7 @@ def _name(method: type[Method] | str, settings: dict[str, Value]) -> str:
 def _problems(given: Sequence[Problem | str] | None) -> list[Problem]:
     if given is None:
         return BENCHMARK
-    known = problems.built_in() | {problems.benchmark(p.name): p for p in PROBLEMS}
+    known = {problems.benchmark(problem.name): problem for problem in PROBLEMS}
     found: dict[str, Problem] = {}
     for item in [given] if isinstance(given, str | Problem) else given:
         if isinstance(item, Problem):
@@ -135,7 +137,7 @@ def _problems(given: Sequence[Problem | str] | None) -> list[Problem]:
         elif item in known:
             problem = known[item]
         else:
-            raise unknown("problem", str(item), [name for name in known if "/" not in name])
+            raise unknown("problem", str(item), known)
         if found.setdefault(problem.name, problem) is not problem:
             raise UsageError(f"Two problems are called {problem.name}. Rename one.")
     if not found:
@@ -158,9 +160,12 @@ def _prepared(problem: Problem, budget: int) -> tuple[Problem, Path]:
 
 def _ours(problem: Problem, counts: tuple[int, ...], folder: Path) -> list[_Run]:
     """The first run of each of our methods that can take the problem."""
+    assert isinstance(problem.scoring, FiveCriteria)
+    bounds = Bounds(problem.scoring.max_sd, problem.scoring.max_loss)
     runs = []
     for name in OURS:
-        method, settings = ENTRANTS[name][0], settings_for(problem, name)
+        method = ENTRANTS[name][0]
+        settings = settings_for(bounds, name)
         try:
             needs(methods.find(method).framework)
             methods.create(method, sealed(problem), seed=0, **settings)
@@ -180,8 +185,8 @@ def _code(run: _Run) -> str:
 def _announce(ours: Sequence[_Run], probes: Sequence[_Run], seeds: int) -> None:
     """Say how long the work will take, from our stored trials on a problem of three inputs."""
     waiting = [run for run in ours if _kept(run) is None]
-    cells = {name: cell for name, cell in CELLS if cell.benchmark == "kursawe"}
-    timed = [replace(cells[r.name].specs("stored", 1)[0], budget=r.counts[-1]) for r in waiting]
+    arms = {name: arm for name, arm in ARMS if arm.benchmark == "kursawe"}
+    timed = [replace(arms[r.name].specs("stored", 1)[0], budget=r.counts[-1]) for r in waiting]
     each = estimate_seconds(timed)
     judged = sum(len(run.counts) for run in [*waiting, *list(probes) * seeds])
     seconds = (sum(each[spec] for spec in timed) + _JUDGING_SECONDS * judged) / available_cores()
@@ -252,8 +257,8 @@ def _failed(run: _Run, reason: str) -> Rows:
 def _warn_of_failures(found: Sequence[Rows]) -> None:
     firsts = [rows[0] for rows in found]
     for name in dict.fromkeys(row["method"] for row in firsts):
-        own = [row for row in firsts if row["method"] == name]
-        if failed := [row for row in own if "error" in row]:
+        tried = [row for row in firsts if row["method"] == name]
+        if failed := [row for row in tried if "error" in row]:
             first = "{problem}, seed {seed}: {error}".format(**failed[0])
-            how_many = f"{len(failed)} of {len(own)} trials"
+            how_many = f"{len(failed)} of {len(tried)} trials"
             warnings.warn(f"{name} failed in {how_many}; the first is {first}", stacklevel=3)

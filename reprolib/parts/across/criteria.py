@@ -87,9 +87,7 @@ def _in_box(noise: Noise, places: Array) -> Array:
     """The draws at some places of the unit cube. Other than independent noise goes by quantiles."""
     if not isinstance(noise, InputNoise) or noise.mixing is not None:
         return noise.from_uniform(0.025 + 0.95 * places)
-    levels = np.repeat([[0.0], [1.0], [0.025], [0.975]], noise.size, axis=1)
-    support, central = np.split(noise.from_uniform(levels), 2)
-    low, high = np.where(np.isfinite(support).all(axis=0), support, central)
+    low, high = noise.box()
     return np.where(places == 1, high, low + places * (high - low))
 
 

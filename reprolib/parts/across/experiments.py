@@ -2,13 +2,17 @@
 
 from collections.abc import Iterable
 
+from reprolib.limits import Level, Positive
 from reprolib.methods.method import Value
-from reprolib.parts.across.problems import BENCHMARK, PRACTICE
-from reprolib.parts.across.scoring import FiveCriteria
-from reprolib.problems.problem import Problem
-from reprolib.trials.grid import Cell, Protocol
+from reprolib.parts.across.bounds import (
+    BENCHMARK_BOUNDS,
+    CONSTRAINED,
+    INITIAL_SIZE,
+    PRACTICE_BOUNDS,
+    Bounds,
+)
+from reprolib.trials.grid import Arm, Protocol
 from reprolib.trials.paper import Artefact, NotebookSpec, Paper
-from reprolib.trials.record import Trial
 
 SEEDS = 20
 EVALUATIONS = 60
@@ -36,42 +40,40 @@ ENTRANTS: dict[str, tuple[str, int, dict[str, Value]]] = {
 _TAKE_CONSTRAINTS = ("mars-nei", "qnehvi", "sobol")
 
 
-def settings_for(problem: Problem, entrant: str) -> dict[str, Value]:
+def settings_for(bounds: Bounds, entrant: str) -> dict[str, Value]:
     """An entrant's settings. VRBO and r-DEMO are given the bounds that they are scored by."""
-    scoring = problem.scoring
-    assert isinstance(scoring, FiveCriteria)
     method, _, settings = ENTRANTS[entrant]
     if method == "vrbo":
-        return settings | {"p_v_each": _listed(scoring.max_sd)}
+        return settings | {"p_v_each": _listed(bounds.max_sd)}
     if method == "rdemo":
-        return settings | {"absolute": True, "eta_each": _listed(scoring.max_loss)}
+        return settings | {"absolute": True, "eta_each": _listed(bounds.max_loss)}
     return settings
 
 
-def _cell(problem: Problem, entrant: str, seeds: int) -> Cell:
+def _arm(problem: str, bounds: Bounds, entrant: str, seeds: int) -> Arm:
     method, total, _ = ENTRANTS[entrant]
-    settings = settings_for(problem, entrant)
-    initial = int(settings.get("population", problem.initial_size or 0))
+    settings = settings_for(bounds, entrant)
+    initial = int(settings.get("population", INITIAL_SIZE))
     quick = 14 if total == EVALUATIONS else max(total // 20, 20)
     cheaper: dict[str, Value] = {"generations": 5} if method == "rmobo-ehvi" else {}
     protocol = Protocol(total - initial, seeds, seeds, quick - initial, quick_settings=cheaper)
-    return Cell(problem.name, method, settings, protocol)
+    return Arm(f"across/{problem}", method, settings, protocol)
 
 
 def _listed(bounds: Iterable[float]) -> str:
     return ",".join(f"{bound:g}" for bound in bounds)
 
 
-CELLS = [
+ARMS = [
     *(
-        (entrant, _cell(problem, entrant, SEEDS))
-        for problem in BENCHMARK
+        (entrant, _arm(problem, bounds, entrant, SEEDS))
+        for problem, bounds in BENCHMARK_BOUNDS.items()
         for entrant, (method, _, _) in ENTRANTS.items()
-        if entrant != "mobo-ehvi" and (problem.constraints is None or method in _TAKE_CONSTRAINTS)
+        if entrant != "mobo-ehvi" and (problem not in CONSTRAINED or method in _TAKE_CONSTRAINTS)
     ),
     *(
-        (entrant, _cell(problem, entrant, 10))
-        for problem in PRACTICE
+        (entrant, _arm(problem, bounds, entrant, 10))
+        for problem, bounds in PRACTICE_BOUNDS.items()
         for entrant in (
             *("mars-nei", "rmobo-ehvi", "vrbo", "sparego", "rdemo"),
             *("sobol", "mobo-ehvi", "rdemo (60,000)"),
@@ -80,19 +82,20 @@ CELLS = [
 ]
 
 
-def _audit(trial: Trial) -> str:
-    from reprolib.parts.across.results import audit
-
-    return audit(trial)
-
-
 PAPER = Paper(
-    audit=_audit,
     id="across",
     title="Across the papers",
     experiments={
-        "equal": [cell for entrant, cell in CELLS if ENTRANTS[entrant][1] == EVALUATIONS],
-        "large": [cell for entrant, cell in CELLS if ENTRANTS[entrant][1] > EVALUATIONS],
+        "equal": [arm for entrant, arm in ARMS if ENTRANTS[entrant][1] == EVALUATIONS],
+        "large": [arm for entrant, arm in ARMS if ENTRANTS[entrant][1] > EVALUATIONS],
+    },
+    ranges={
+        "alpha": Level,
+        "agreement": Level,
+        "noise_sd": Positive,
+        "deviation": Positive,
+        "max_sd": Positive,
+        "max_loss": Positive,
     },
     notebooks=[
         NotebookSpec("01_five_definitions"),

@@ -8,6 +8,7 @@ import numpy as np
 from reprolib.arrays import Array
 from reprolib.noise import normal
 from reprolib.parts.across import functions
+from reprolib.parts.across.bounds import BENCHMARK_BOUNDS, INITIAL_SIZE, PRACTICE_BOUNDS
 from reprolib.parts.across.scoring import ALPHA, FiveCriteria
 from reprolib.parts.mars import problems as mars
 from reprolib.parts.rmobo import problems as rmobo
@@ -41,17 +42,18 @@ def _new(
 
 
 def _shared(
-    title: str, source: Problem, reference: Sequence[float], scoring: FiveCriteria
+    title: str, source: Problem, reference: Sequence[float], ideal: tuple[float, ...]
 ) -> Problem:
+    bounds = (BENCHMARK_BOUNDS | PRACTICE_BOUNDS)[title.lower()]
     return replace(
         source,
         name=f"across/{title.lower()}",
         title=title,
         reference_point=np.array(reference),
         alpha=ALPHA,
-        initial_size=10,
+        initial_size=INITIAL_SIZE,
         initial_sequence=None,
-        scoring=scoring,
+        scoring=FiveCriteria(ideal, *bounds),
     )
 
 
@@ -60,37 +62,37 @@ BENCHMARK = [
         "BraninGMM",
         _PAPERS["qing2023/braningmm"],
         (0.216, -0.123),
-        FiveCriteria((-1.05, -0.707), (0.45, 0.21), (2.2, 0.99)),
+        (-1.05, -0.707),
     ),
     _shared(
         "Forrester",
         _new(functions.forrester, [0] * 3, [1] * 3),
         (-0.754, 7.73),
-        FiveCriteria((-1.42, -6.02), (0.24, 5.0), (1.3, 26.0)),
+        (-1.42, -6.02),
     ),
     _shared(
         "Kursawe",
         _new(functions.kursawe, [-2] * 3, [2] * 3),
         (-14.0, 1.26),
-        FiveCriteria((-19.9, -11.6), (0.75, 1.6), (2.3, 5.1)),
+        (-19.9, -11.6),
     ),
     _shared(
         "GMM-pair",
         _new(functions.gmm_pair, [0] * 4, [1] * 4),
         (-0.217, -0.21),
-        FiveCriteria((-0.706, -0.701), (0.084, 0.084), (0.32, 0.32)),
+        (-0.706, -0.701),
     ),
     _shared(
         "DTLZ2",
         _new(functions.dtlz2, [0] * 6, [1] * 6),
         (1.1, 1.1, 1.1),
-        FiveCriteria((0.0, 0.0, 0.0), (0.076,) * 3, (0.16,) * 3),
+        (0.0, 0.0, 0.0),
     ),
     _shared(
         "Penicillin",
         _PAPERS["daulton2022/penicillin"],
         (5.657, -64.1, -340.0),
-        FiveCriteria((23.3, 0.0, -1.0), (1.9, 7.0, 37.0), (12.0, 42.0, 220.0)),
+        (23.3, 0.0, -1.0),
     ),
     _shared(
         "OSY",
@@ -102,30 +104,29 @@ BENCHMARK = [
             constraints=functions.osy_slack,
         ),
         (-44.1, 30.3),
-        FiveCriteria((-241.0, 4.26), (19.0, 2.5), (42.0, 5.5)),
+        (-241.0, 4.26),
     ),
 ]
 
-# Sobol points and a GP all but solve these, so they are for practice. max_sd is a tenth of each
-# objective's range, and max_loss three times that.
+# Sobol points and a GP all but solve these, so they are for practice.
 PRACTICE = [
     _shared(
         "GMM",
         _PAPERS["daulton2022/gmm-sd05"],
         (0.2756, 0.2368),
-        FiveCriteria((0.71, 0.70), (0.07, 0.07), (0.21, 0.21)),
+        (0.71, 0.70),
     ),
     _shared(
         "MDTP3",
         _PAPERS["zhou2026/mdtp3"],
         (1.1, 0.55),
-        FiveCriteria((0.0, -1.3), (0.1, 0.23), (0.3, 0.69)),
+        (0.0, -1.3),
     ),
     _shared(
         "VLMOP2",
         _PAPERS["zhou2026/vlmop2"],
         (1.1, 1.1),
-        FiveCriteria((0.0, 0.0), (0.1, 0.1), (0.3, 0.3)),
+        (0.0, 0.0),
     ),
 ]
 

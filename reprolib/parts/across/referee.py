@@ -57,19 +57,19 @@ def judge_at(
     noisy = kind.observes_noise or problem.noisy_observations
     for count in counts:
         shared: dict[str, Array] = {}
-        own: dict[str, Array] = {}
+        final: dict[str, Array] = {}
         with threadpool_limits(1):
             if count <= _MOST_MODELLED or not is_long:
                 X, outputs = _evaluations(problem, trial, kind)
                 shared = select(problem, X[:count], outputs[:count], noisy=noisy)
             if kind is SobolSearch:
-                own = shared
+                final = shared
             elif is_long or count == counts[-1]:
-                own = dict.fromkeys(CRITERIA.values(), _own_choice(problem, trial, kind, count))
-        scored = _score(problem, own, ""), _score(problem, shared, "search_")
+                final = dict.fromkeys(CRITERIA.values(), _own_choice(problem, trial, kind, count))
+        scored = _score(problem, final, ""), _score(problem, shared, "search_")
         for name in CRITERIA.values():
             row = {"criterion": name, "evaluations": count} | scored[0][name] | scored[1][name]
-            rows.append(row | ({"designs": min(len(own[name]), CAP)} if own else {}))
+            rows.append(row | ({"designs": min(len(final[name]), CAP)} if final else {}))
     return rows
 
 
@@ -99,11 +99,11 @@ def _own_choice(problem: Problem, trial: Trial, kind: type[Method], count: int) 
         return trace.designs[bisect_right(trace.evaluations, count) - 1]
     if trial.method in CRITERIA:
         # MARS's paper scores every evaluated design, which would leave the choice to the scorer.
-        own, outputs = CRITERIA[trial.method], np.hstack([trial.Y, trial.slack])
+        name = CRITERIA[trial.method]
+        outputs = np.hstack([trial.Y, trial.slack])
         noisy = problem.noisy_observations
-        return select(problem, trial.X, outputs, noisy=noisy, criteria=[own], evaluated_only=True)[
-            own
-        ]
+        sets = select(problem, trial.X, outputs, noisy=noisy, criteria=[name], evaluated_only=True)
+        return sets[name]
     if not (feasible := (trial.slack >= 0).all(axis=1)).any():
         return trial.X[:0]
     return trial.X[feasible][best_rows(-trial.Y[feasible] * problem.sign)]

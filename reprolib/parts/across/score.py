@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from reprolib.problems import problem as own
 from reprolib.problems.problem import Problem
+from reprolib.problems.problem import score as problem_score
 
 
 def score(problem: Problem, X: ArrayLike) -> dict[str, float]:
@@ -12,8 +12,8 @@ def score(problem: Problem, X: ArrayLike) -> dict[str, float]:
     Any other problem gets the benchmark's five criteria. The first call then searches its function
     for the best designs, with a few million evaluations.
     """
-    if found := own.score(problem, X):
+    if found := problem_score(problem, X):
         return found
     from reprolib.parts.across import yardstick
 
-    return own.score(yardstick.with_criteria(problem, yardstick.sample(problem)), X)
+    return problem_score(yardstick.with_criteria(problem, yardstick.sample(problem)), X)

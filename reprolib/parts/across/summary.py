@@ -131,18 +131,18 @@ def _tally(table: pd.DataFrame, names: Sequence[str], measure: str) -> pd.DataFr
     finals = table[table["evaluations"] == table.groupby("problem")["evaluations"].transform("max")]
     rows: dict[tuple[str, str], dict[str, str]] = {}
     marks: dict[tuple[str, str], list[str]] = {}
-    for (problem, criterion), own in finals.groupby(["problem", "criterion"], sort=False):
+    for (problem, criterion), group in finals.groupby(["problem", "criterion"], sort=False):
         # A standing takes less for better.
-        costs = {name: -scores.to_numpy() for name, scores in own.groupby("method")[measure]}
+        costs = {name: -scores.to_numpy() for name, scores in group.groupby("method")[measure]}
         standing = Standing(costs, by_mean=False)
         for name in [name for name in names if name in costs]:
             key, mark = (problem, _label(name)), _mark(standing, names[0], name)
             rows.setdefault(key, {})[criterion] = f"{0 - standing.centres[name]:.2f} {mark}".strip()
             if name != names[0]:
                 marks.setdefault(key, []).append(mark)
-    for key, own_marks in marks.items():
-        counts = " / ".join(str(own_marks.count(mark)) for mark in ("(+)", "(=)", "(−)"))
-        rows[key][_TALLY] = counts if all(own_marks) else TOO_FEW
+    for key, signs in marks.items():
+        counts = " / ".join(str(signs.count(mark)) for mark in ("(+)", "(=)", "(−)"))
+        rows[key][_TALLY] = counts if all(signs) else TOO_FEW
     shown = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["Problem", "Method"]))
     return shown.fillna("")
 
@@ -157,5 +157,5 @@ def _mark(standing: Standing, of: str, rival: str) -> str:
 
 
 def _label(name: str) -> str:
-    styles = {method: s for paper in papers.declared().values() for method, s in paper.styles.items()}
+    styles = papers.styles()
     return styles[name].label if name in styles else name

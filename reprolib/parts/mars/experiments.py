@@ -4,10 +4,15 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Annotated
 
+from pydantic import Field
+
+from reprolib.limits import Level, Share
 from reprolib.methods.method import Value
+from reprolib.parts.mars.settings import Perturbations
 from reprolib.trials.entry import Entry
-from reprolib.trials.grid import Cell, Protocol, cells
+from reprolib.trials.grid import Arm, Protocol, arms
 from reprolib.trials.paper import (
     REPORT,
     Artefact,
@@ -41,14 +46,14 @@ _PAPER = Protocol(budget=100, seeds=20, stored_seeds=20, quick_budget=4)
 _CONTROL = replace(_PAPER, seeds=10, stored_seeds=10)
 
 
-def _cells(
+def _arms(
     benchmarks: Iterable[str],
     methods: Sequence[str],
     settings: Iterable[Mapping[str, Value]] = ({},),
     protocol: Protocol = _PAPER,
-) -> list[Cell]:
-    grid = cells([f"daulton2022/{name}" for name in benchmarks], methods, protocol, settings)
-    return [cell for cell in grid if _is_attempted(cell.benchmark, cell.method)]
+) -> list[Arm]:
+    grid = arms([f"daulton2022/{name}" for name in benchmarks], methods, protocol, settings)
+    return [arm for arm in grid if _is_attempted(arm.benchmark, arm.method)]
 
 
 def _is_attempted(benchmark: str, method: str) -> bool:
@@ -61,31 +66,32 @@ def _is_attempted(benchmark: str, method: str) -> bool:
 _BATCHED = (("toy", "bc-homoskedastic"), ("mars-nei", "mvar-nehvi-rff"))
 
 _EXPERIMENTS = {
-    "main": _cells(MAIN, (*FIGURE_3, "sobol")),
-    "all-methods": _cells(MAIN, TABLE_5),
-    "strongest-rival": _cells(MAIN, ["exp-nehvi-rff"]),
-    "yield": _cells(["disc-brake"], ["mars-nei", "qnparego"]),
-    "yield-control": _cells(["disc-brake"], ["random", "sobol"]),
-    "pruning": _cells(MAIN[:1], ["mars-nei"], protocol=replace(_PAPER, seeds=1, stored_seeds=1)),
-    "more-problems": _cells(("toy", *MANY_OBJECTIVES), TABLE_5),
-    "noise": _cells(GMM_NOISES + BC_NOISES, FIGURE_10),
+    "main": _arms(MAIN, (*FIGURE_3, "sobol")),
+    "all-methods": _arms(MAIN, TABLE_5),
+    "strongest-rival": _arms(MAIN, ["exp-nehvi-rff"]),
+    "yield": _arms(["disc-brake"], ["mars-nei", "qnparego"]),
+    "yield-control": _arms(["disc-brake"], ["random", "sobol"]),
+    "pruning": _arms(MAIN[:1], ["mars-nei"], protocol=replace(_PAPER, seeds=1, stored_seeds=1)),
+    "more-problems": _arms(("toy", *MANY_OBJECTIVES), TABLE_5),
+    "noise": _arms(GMM_NOISES + BC_NOISES, FIGURE_10),
     "batches": [
-        *_cells(*_BATCHED, [{"q": q} for q in (1, 2, 4)]),
+        *_arms(*_BATCHED, [{"q": q} for q in (1, 2, 4)]),
         # The authors run 13 whole batches of 8.
-        *_cells(*_BATCHED, [{"q": 8}], replace(_PAPER, budget=104)),
+        *_arms(*_BATCHED, [{"q": 8}], replace(_PAPER, budget=104)),
     ],
-    "n_xi": _cells(
+    "n_xi": _arms(
         ("bc-homoskedastic", "disc-brake"),
         FIGURE_12,
         [{"n_xi": n} if n != 32 else {} for n in (8, 16, 32, 64, 96, 128)],
     ),
     # Ours, not the paper's: what a stronger search gains.
-    "search": _cells(MAIN, ("mars-nei", "mars-ts"), [{"starts": "nearby"}], _CONTROL),
+    "search": _arms(MAIN, ("mars-nei", "mars-ts"), [{"starts": "nearby"}], _CONTROL),
 }
 
 REGRET = ("authors_regret", "regret")
 """The regret on the authors' yardstick or, on a changed problem where they have none, on ours."""
 
+_SYMBOLS = {"n_xi": "n_ξ", "q": "q"}
 _REGRET = Measure("MVaR HV regret", REGRET, by_mean=True)
 
 
@@ -95,34 +101,32 @@ def _step_seconds(trial: Trial) -> float:
     return float(seconds.mean()) if len(seconds) else math.nan
 
 
-def _published(tables: Sequence[str], cell: Cell) -> float | None:
-    method = "sobol" if cell.method == "random" else cell.method
-    wanted = cell.benchmark, method, cell.specs("stored", 1)[0].setting
+def _published(tables: Sequence[str], arm: Arm) -> float | None:
+    method = "sobol" if arm.method == "random" else arm.method
+    wanted = arm.benchmark, method, arm.specs("stored", 1)[0].setting
     for row in [row for table in tables for row in published_rows("daulton2022", table)]:
         if (row["benchmark"], row["method"], row["setting"]) == wanted and row["mean"]:
             return float(row["mean"])
     return None
 
 
-def _comparison(grid: list[Cell], measure: Measure, *tables: str) -> Comparison:
+def _comparison(grid: list[Arm], measure: Measure, *tables: str) -> Comparison:
     entry = Entry("random", "all of its evaluated designs")
-    varies = {name for cell in grid for name in cell.settings}
-    return Comparison(
-        grid, measure, entry, varies=sorted(varies), published=partial(_published, tables)
-    )
+    varies = {name: _SYMBOLS[name] for arm in grid for name in arm.settings}
+    return Comparison(grid, measure, entry, varies=varies, published=partial(_published, tables))
 
 
 _TIME = Measure("Seconds a step", of_trial=_step_seconds, by_mean=True, least_budget=2)
 _NOMINAL = ("qnparego", "qnehvi", "exp-qnparego")
 _MVAR = ("mvar-nehvi-rff", "mars-nei", "mars-ucb", "mars-ts")
 _COMPARED = {
-    "fig03": _cells(MAIN, FIGURE_3),
-    "fig06": _cells(["toy"], (*_NOMINAL, "exp-nehvi-rff", *_MVAR)),
-    "fig07": _cells(MANY_OBJECTIVES, (*_NOMINAL, "exp-nehvi-rff", *_MVAR)),
-    "fig08": _cells(MAIN, (*_NOMINAL, "qnehvi-rff", "exp-nehvi-rff", "mvar-nehvi", *_MVAR[:2])),
-    "fig09": _cells(MAIN, (*_NOMINAL, "mvar-nehvi", *_MVAR)),
-    "fig10": _cells(GMM_NOISES, FIGURE_10),
-    "fig11": _cells(BC_NOISES, FIGURE_10),
+    "fig03": _arms(MAIN, FIGURE_3),
+    "fig06": _arms(["toy"], (*_NOMINAL, "exp-nehvi-rff", *_MVAR)),
+    "fig07": _arms(MANY_OBJECTIVES, (*_NOMINAL, "exp-nehvi-rff", *_MVAR)),
+    "fig08": _arms(MAIN, (*_NOMINAL, "qnehvi-rff", "exp-nehvi-rff", "mvar-nehvi", *_MVAR[:2])),
+    "fig09": _arms(MAIN, (*_NOMINAL, "mvar-nehvi", *_MVAR)),
+    "fig10": _arms(GMM_NOISES, FIGURE_10),
+    "fig11": _arms(BC_NOISES, FIGURE_10),
     "table5": _EXPERIMENTS["all-methods"] + _EXPERIMENTS["more-problems"],
 }
 _COMPARISONS = {
@@ -134,6 +138,7 @@ _COMPARISONS = {
 }
 
 _SETTINGS = ("n_xi", "q")
+_OnTheToy = Annotated[float, Field(ge=0, le=0.7)]
 
 _NOTEBOOKS = [
     REPORT,
@@ -141,7 +146,11 @@ _NOTEBOOKS = [
     NotebookSpec(
         "02_mvar", [Artefact("fig01", "A robust and a fragile design, and their MVaR sets")]
     ),
-    NotebookSpec("03_scalarisation", [Artefact("fig02", "From a Chebyshev VaR to an MVaR point")]),
+    NotebookSpec(
+        "03_scalarisation",
+        [Artefact("fig02", "From a Chebyshev VaR to an MVaR point")],
+        ranges={"design": _OnTheToy},
+    ),
     NotebookSpec("04_mars_step_by_step"),
     NotebookSpec("05_benchmark", [], ["main", "more-problems", "noise"], MAIN[:1], _SETTINGS),
     NotebookSpec(
@@ -223,12 +232,22 @@ _STYLES = {
 PAPER = Paper(
     id="daulton2022",
     title="MARS: robust multi-objective Bayesian optimisation under input noise",
+    ranges={
+        "alpha": Level,
+        "weight": Share,
+        "fragile": _OnTheToy,
+        "robust": _OnTheToy,
+        "design": tuple[Share, Share],
+        "target": tuple[float, float],
+        "observations": Annotated[int, Field(ge=1, le=200)],
+        "n_xi": Perturbations,
+    },
     notebooks=_NOTEBOOKS,
     experiments=_EXPERIMENTS,
     evidence={
-        "mars-is-best": _cells(MAIN, FIGURE_3),
+        "mars-is-best": _arms(MAIN, FIGURE_3),
         "robust-design-has-high-yield": _EXPERIMENTS["yield"],
-        "mars-time-is-competitive": _cells(MAIN, ["mars-nei", "exp-qnparego"]),
+        "mars-time-is-competitive": _arms(MAIN, ["mars-nei", "exp-qnparego"]),
     },
     comparisons=_COMPARISONS,
     shows={

@@ -12,7 +12,7 @@ import numpy as np
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS
+from reprolib.parts.fastmath import FLAGS
 from reprolib.parts.gp import kernel_pullback, matern, matern_and_slopes
 
 JITTER = 1e-12

@@ -7,7 +7,7 @@ from numba import njit
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS, exp
+from reprolib.parts.fastmath import FLAGS, exp
 from reprolib.parts.mars.paths import Pullback
 
 Weigh = Callable[[Array], tuple[Array, Pullback]]

@@ -8,9 +8,10 @@ from numba import njit
 
 from reprolib.arrays import Array
 from reprolib.metrics import pareto_front
-from reprolib.numerics.boxes import mvar_box_limit, mvar_boxes, mvar_corners, open_boxes
+from reprolib.numerics.boxes import mvar_box_limit, mvar_boxes, mvar_corners
 from reprolib.numerics.compiled import compiled
 from reprolib.parts.mars.feasibility import Weigh, unweighted
+from reprolib.parts.open_boxes import open_boxes
 from reprolib.risk import _spare
 
 Boxes = tuple[Array, Array, Array]

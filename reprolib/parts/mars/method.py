@@ -1,6 +1,6 @@
-"""One step of any of the ten methods, and their settings."""
+"""One step of any of the ten methods."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from reprolib.parts.mars import nearby, restarts
 from reprolib.parts.mars.improvement import Acquisition, JointBatch
 from reprolib.parts.mars.model import StepModel
 from reprolib.parts.mars.recipe import Recipe
+from reprolib.parts.mars.settings import (
+    InferringSettings,
+    NominalSettings,
+    RobustInferringSettings,
+    RobustSettings,
+    UpperBoundSettings,
+)
 from reprolib.problems import Problem
 
 RECIPES = {
@@ -31,75 +38,6 @@ RECIPES = {
 
 _MOST_HYPERVOLUME_OBJECTIVES = 4
 _COLD_FIT_INTERVAL = 8
-
-
-@dataclass(frozen=True, kw_only=True)
-class NominalSettings(Settings):
-    """The settings that all ten methods have.
-
-    q: the batch size. engine: `fast`, or `botorch` for the reference built from stock parts.
-
-    form: where they differ, follow the authors' `code` or their `text`.
-    starts: the authors' search from `raw` samples, or ours, which also starts `nearby` the best.
-    """
-
-    q: int = 1
-    engine: str = "fast"
-    form: str = "code"
-    starts: str = "raw"
-
-    def __post_init__(self) -> None:
-        self._require_positive("q")
-        self._require_choice("engine", "fast", "botorch")
-        self._require_choice("form", "code", "text")
-        self._require_choice("starts", "raw", "nearby")
-
-
-@dataclass(frozen=True, kw_only=True)
-class RobustSettings(NominalSettings):
-    """The settings of a method that heeds the noise.
-
-    n_xi: the number of perturbations that stand for the noise within one step.
-    """
-
-    n_xi: int = 32
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_positive("n_xi")
-
-
-@dataclass(frozen=True, kw_only=True)
-class InferringSettings(NominalSettings):
-    """The settings of a method that infers its own reference point.
-
-    nadir: whether the reference point is inferred from `all` outcomes, or from their `front`.
-    """
-
-    nadir: str = "all"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_choice("nadir", "front", "all")
-
-
-@dataclass(frozen=True, kw_only=True)
-class RobustInferringSettings(RobustSettings, InferringSettings):
-    """The settings of Exp-NEHVI-RFF, which heeds the noise and infers its reference point."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class UpperBoundSettings(RobustSettings):
-    """The settings of MARS-UCB.
-
-    width: in standard deviations, the `printed` 2 log(t²π²/0.6), or its square `root`.
-    """
-
-    width: str = "root"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_choice("width", "root", "printed")
 
 
 class Engine(Method):
@@ -140,7 +78,7 @@ class Engine(Method):
         if self.settings.engine == "botorch":
             from reprolib.parts.mars import stock
 
-            return self.problem.from_unit(stock.propose(self, pending, count, rng))
+            return self.problem.from_unit(stock.propose(self, self.recipe, pending, count, rng))
         surrogate, batch_seed = self._surrogate(rng), int(rng.integers(2**63))
         iteration = (len(self.X) - self._initial_size) // self.settings.q
         for _ in range(count):

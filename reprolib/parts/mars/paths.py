@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS, cos_turns
+from reprolib.parts.fastmath import FLAGS, cos_turns
 from reprolib.parts.gp import GaussianProcess, Note, cholesky, ignore, kernel_pullback, matern
 
 Pullback = Callable[[Array], Array]

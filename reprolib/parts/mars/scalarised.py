@@ -7,7 +7,7 @@ import numpy as np
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS
+from reprolib.parts.fastmath import FLAGS
 from reprolib.parts.mars.feasibility import Weigh, unweighted
 from reprolib.risk import _spare
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -37,27 +37,28 @@ from gpytorch import ExactMarginalLogLikelihood, settings
 from torch import Tensor
 
 from reprolib.arrays import Array
+from reprolib.methods import Method
 from reprolib.parts.gp import EXACT_NOISE, Note, ignore
 from reprolib.parts.mars.feasibility import TEMPERATURE
 from reprolib.parts.mars.recipe import POSTERIOR_SAMPLES, Recipe
 from reprolib.parts.mars.restarts import GROUP, ITERATIONS, RAW_SAMPLES, STARTS
 from reprolib.problems import Problem
 
-if TYPE_CHECKING:
-    from reprolib.parts.mars.method import Engine
-
 torch.set_num_threads(1)
 
 
-def propose(method: "Engine", pending: Array, count: int, rng: np.random.Generator) -> Array:
+def propose(
+    method: Method, recipe: Recipe, pending: Array, count: int, rng: np.random.Generator
+) -> Array:
     """One step: a batch of designs in the unit cube."""
     problem, U = method.problem, method.problem.to_unit(method.X)
     with seeded(int(rng.integers(2**31))):
-        model = build_model(problem, U, np.hstack([method.gains, method.slack]), method._draws(rng))
+        draws = None if recipe.risk == "none" else problem.noise.sample(method.settings.n_xi, rng)
+        model = build_model(problem, U, np.hstack([method.gains, method.slack]), draws)
         fit(model, method._note)
         for _ in range(count):
             weights = rng.dirichlet(np.ones(problem.n_objectives))
-            acquisition = build_acquisition(method.recipe, problem, model, U, weights)
+            acquisition = build_acquisition(recipe, problem, model, U, weights)
             if len(pending):
                 acquisition.set_X_pending(torch.tensor(pending))
             nearby = method.settings.starts == "nearby"

@@ -12,7 +12,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "evolution": ["truncate"],
         "landscape": ["Landscape"],
         "plots": ["authors_runs", "plot_front"],
-        "problems": ["as_problem"],
+        "scoring": ["as_problem"],
         "sensitivity": ["Neighbourhood", "worst_corners"],
     },
 )

@@ -1,12 +1,17 @@
 """Goulart, Borges, Takahashi and Campelo (2017): r-DEMO."""
 
+from typing import Annotated, Any
+
+from pydantic import Field
+
 from reprolib import problems
 from reprolib.errors import UsageError
+from reprolib.limits import Positive
 from reprolib.methods.method import Value
-from reprolib.parts.rdemo.scoring import SensitivityScoring
+from reprolib.parts.rdemo.settings import Neighbours
 from reprolib.problems.problem import Problem
 from reprolib.trials.entry import Entry
-from reprolib.trials.grid import Cell, Protocol
+from reprolib.trials.grid import Arm, Protocol
 from reprolib.trials.paper import REPORT, Artefact, Comparison, Measure, NotebookSpec, Paper, Style
 from reprolib.trials.record import Trial
 
@@ -14,8 +19,8 @@ THRESHOLDS = {"beta1": (2.0, 1.0, 0.5), "beta10": (9.0, 4.0, 0.5)}
 POPULATION, GENERATIONS, QUICK_GENERATIONS = 100, 300, 30
 
 
-def _cell(benchmark: str, method: str, /, **settings: Value) -> Cell:
-    """One cell of an experiment.
+def _arm(benchmark: str, method: str, /, **settings: Value) -> Arm:
+    """One arm of an experiment.
 
     Every method gets the same number of generations, whatever one costs it in evaluations.
     """
@@ -24,25 +29,24 @@ def _cell(benchmark: str, method: str, /, **settings: Value) -> Cell:
     generation = 1 + estimate * (2 if settings.get("reestimate") else 1)
     full, quick = (POPULATION * (estimate + n * generation) for n in (GENERATIONS, QUICK_GENERATIONS))
     protocol = Protocol(budget=full, seeds=20, stored_seeds=20, quick_budget=quick)
-    return Cell(f"goulart2017/{benchmark}", method, settings, protocol)
+    return Arm(f"goulart2017/{benchmark}", method, settings, protocol)
 
 
-def _cut(benchmark: str) -> list[Cell]:
+def _cut(benchmark: str) -> list[Arm]:
     """r-DEMO at the two thresholds that cut the front."""
-    return [_cell(benchmark, "rdemo", eta=eta) for eta in THRESHOLDS[benchmark][1:]]
+    return [_arm(benchmark, "rdemo", eta=eta) for eta in THRESHOLDS[benchmark][1:]]
 
 
 def _distance(trial: Trial) -> float:
-    scoring = problems.get(trial.problem).scoring
-    assert isinstance(scoring, SensitivityScoring)
+    scoring: Any = problems.get(trial.problem).scoring
     return scoring.robust_distance(trial.traces["default"].designs[-1])
 
 
 def _has_fronts(problem: Problem) -> None:
     """Refuse noise so wide that the figure's tightest threshold leaves no front."""
-    assert isinstance(problem.scoring, SensitivityScoring)
+    scoring: Any = problem.scoring
     tightest = min(THRESHOLDS[problems.benchmark(problem.name)])
-    if len(problem.scoring.landscape.robust_set(tightest)) < 2:
+    if len(scoring.landscape.robust_set(tightest)) < 2:
         raise UsageError(f"{problem.name} has no robust front at η = {tightest:g}.")
 
 
@@ -50,27 +54,30 @@ def _compared(benchmark: str, *neighbours: int) -> Comparison:
     """r-DEMO at the middle threshold against DEMO, and against the worst of some neighbours."""
     loose, middle, tight = THRESHOLDS[benchmark]
 
-    def worst_of_neighbours(eta: float) -> list[Cell]:
-        return [_cell(benchmark, "rdemo-wov", eta=eta, neighbours_per_input=k) for k in neighbours]
+    def worst_of_neighbours(eta: float) -> list[Arm]:
+        return [_arm(benchmark, "rdemo-wov", eta=eta, neighbours_per_input=k) for k in neighbours]
 
-    def follow(eta: float, cell: Cell) -> dict[str, Value]:
-        return {"eta": eta} if cell.settings.get("eta") == middle else {}
+    def follow(eta: float, arm: Arm) -> dict[str, Value]:
+        return {"eta": eta} if arm.settings.get("eta") == middle else {}
 
     at_other_thresholds = [
-        cell
+        arm
         for eta in (loose, tight)
-        for cell in worst_of_neighbours(eta) or [_cell(benchmark, "rdemo", eta=eta)]
+        for arm in worst_of_neighbours(eta) or [_arm(benchmark, "rdemo", eta=eta)]
     ]
+    varies = {"eta": "eta"}
+    if neighbours:
+        varies["neighbours_per_input"] = "neighbours per input"
     return Comparison(
         [
-            _cell(benchmark, "rdemo", eta=middle),
+            _arm(benchmark, "rdemo", eta=middle),
             *worst_of_neighbours(middle),
-            _cell(benchmark, "demo"),
+            _arm(benchmark, "demo"),
         ],
         Measure("Distance from the robust front", of_trial=_distance),
         Entry("demo", "its non-dominated designs, up to a population's 100", most=POPULATION),
         unranked=at_other_thresholds,
-        varies=["eta", "neighbours_per_input"] if neighbours else ["eta"],
+        varies=varies,
         follow={"eta": follow},
         check=_has_fronts,
     )
@@ -86,24 +93,24 @@ PAPER = Paper(
     title="r-DEMO: robust multi-objective optimisation with linear subproblems",
     experiments={
         "fronts": [
-            *(_cell(name, "demo") for name in THRESHOLDS),
-            *(_cell(name, "rdemo", eta=eta) for name, etas in THRESHOLDS.items() for eta in etas),
+            *(_arm(name, "demo") for name in THRESHOLDS),
+            *(_arm(name, "rdemo", eta=eta) for name, etas in THRESHOLDS.items() for eta in etas),
         ],
         "wov": [
-            _cell("beta1", "rdemo-wov", eta=eta, neighbours_per_input=count)
+            _arm("beta1", "rdemo-wov", eta=eta, neighbours_per_input=count)
             for count in (2, 50)
             for eta in THRESHOLDS["beta1"]
         ],
-        "control": [_cell("beta10", "rdemo-wov", eta=eta) for eta in THRESHOLDS["beta10"][1:]],
+        "control": [_arm("beta10", "rdemo-wov", eta=eta) for eta in THRESHOLDS["beta10"][1:]],
         # Section 2.2 as printed, at the two thresholds that cut the front.
         "text": [
-            _cell(name, "rdemo", eta=eta, form="text")
+            _arm(name, "rdemo", eta=eta, form="text")
             for name, etas in THRESHOLDS.items()
             for eta in etas[1:]
         ],
         # The smallest threshold is where underestimates do the most harm.
         "reestimation": [
-            _cell(name, "rdemo", eta=0.5, form="text", reestimate=True) for name in THRESHOLDS
+            _arm(name, "rdemo", eta=0.5, form="text", reestimate=True) for name in THRESHOLDS
         ],
     },
     comparisons={
@@ -112,14 +119,23 @@ PAPER = Paper(
         "fig07": _compared("beta1", 2, 50),
     },
     evidence={
-        **{f"{name}-finds-the-fronts": [*_cut(name), _cell(name, "demo")] for name in THRESHOLDS},
+        **{f"{name}-finds-the-fronts": [*_cut(name), _arm(name, "demo")] for name in THRESHOLDS},
         "beta1-meets-the-threshold": _cut("beta1"),
-        "beta1-beats-filtering": [*_cut("beta1"), _cell("beta1", "demo")],
+        "beta1-beats-filtering": [*_cut("beta1"), _arm("beta1", "demo")],
     },
     shows={
         "fig03": ["linear-always-better", "effect-*", "errors-*", "*neighbours-*", "advantage-*"],
         "fig05": [f"beta1-{name}" for name in _ON_THE_FRONTS],
         "fig06": [f"beta10-{name}" for name in _ON_THE_FRONTS],
+    },
+    ranges={
+        "eta": Positive,
+        "my_eta": Positive,
+        "thresholds": Positive,
+        "width": Positive,
+        "uncertainties": Positive,
+        "dimensions": Annotated[int, Field(ge=2, le=200)],
+        "neighbours_per_input": Neighbours,
     },
     notebooks=[
         REPORT,

@@ -3,7 +3,6 @@
 `X` and `Y` hold the current population alone. Neighbours are evaluated and counted, then dropped.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -12,71 +11,17 @@ import numpy as np
 from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.methods.method import Settings
-from reprolib.methods.resolution import snap
 from reprolib.metrics import is_nondominated
 from reprolib.noise import InputNoise
 from reprolib.parts.rdemo import evolution
 from reprolib.parts.rdemo.sensitivity import Neighbourhood, sensitivity, worst_corners
+from reprolib.parts.rdemo.settings import DemoSettings, RobustSettings
 from reprolib.parts.rdemo.staged import Staged
+from reprolib.parts.resolution import snap
 from reprolib.problems.problem import DEFAULT_RULE
 
 _AT_A_BOUND = 1e6
 """The sensitivity that the authors' code gives a design whose neighbourhood crosses a bound."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class DemoSettings(Settings):
-    """The settings of differential evolution, with the paper's symbols.
-
-    population: μ, where 0 means the problem's `initial_size`, or 100. weight: F. crossover: CR.
-
-    form: where they differ, follow the first author's `code` or the paper's `text`.
-    """
-
-    population: int = 0
-    weight: float = 0.5
-    crossover: float = 0.3
-    form: str = "code"
-
-    def __post_init__(self) -> None:
-        self._require_positive("weight")
-        self._require_choice("form", "code", "text")
-        if self.population and self.population < 4:
-            raise UsageError(f"The population must be at least 4, not {self.population}.")
-        if not 0 <= self.crossover <= 1:
-            raise UsageError(f"The setting crossover must be from 0 to 1, not {self.crossover}.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class RobustSettings(DemoSettings):
-    """The settings of r-DEMO.
-
-    docs/goulart2017.md describes each. `reestimate` is ours, and no part of the paper.
-    """
-
-    eta: float = 1.0
-    eta_each: str = ""
-    absolute: bool = False
-    neighbours_per_input: int = 2
-    reestimate: bool = False
-    coverage: float = 0.95
-    clip: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_positive("eta", "neighbours_per_input")
-        if not 0 < self.coverage < 1:
-            raise UsageError(f"The coverage must lie between 0 and 1, not {self.coverage}.")
-        if not (self.thresholds > 0).all():
-            raise UsageError(f"Each threshold in eta_each must be positive, not '{self.eta_each}'.")
-
-    @property
-    def thresholds(self) -> Array:
-        try:
-            each = [float(word) for word in self.eta_each.replace(",", " ").split()]
-            return np.array(each or [self.eta])
-        except ValueError:
-            raise UsageError(f"eta_each takes numbers like '0.1 2', not '{self.eta_each}'.") from None
 
 
 class Demo(Staged):

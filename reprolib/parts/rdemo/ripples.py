@@ -4,7 +4,7 @@ import numpy as np
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS, cos_turns
+from reprolib.parts.fastmath import FLAGS, cos_turns
 
 
 @compiled(fastmath=FLAGS)

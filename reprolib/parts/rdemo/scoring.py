@@ -6,7 +6,7 @@ from functools import cached_property
 import moocore
 import numpy as np
 
-from reprolib import problems
+from reprolib import noise, problems
 from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.parts.rdemo.landscape import Landscape
@@ -64,10 +64,24 @@ class SensitivityScoring(Scoring):
         }
 
     def _describes(self, problem: Problem) -> bool:
-        from reprolib.parts.rdemo.problems import as_problem
-
         if is_built_in(problem) and self == problems.get(problem.name).scoring:
             return True
-        own = as_problem(self.landscape)
-        alike = replace(own, name=problem.name, initial_size=problem.initial_size)
+        fresh = as_problem(self.landscape)
+        alike = replace(fresh, name=problem.name, initial_size=problem.initial_size)
         return definition(problem) == definition(alike)
+
+
+def as_problem(landscape: Landscape) -> Problem:
+    """A landscape as a problem, whose noise is uniform on the box x ± Δx/2.
+
+    Its own threshold is the middle one of the paper's three.
+    """
+    return Problem(
+        name=f"goulart2017/beta{landscape.beta:g}",
+        title=f"Deb and Gupta's problem, β = {landscape.beta:g}",
+        function=landscape.objectives,
+        bounds=landscape.bounds,
+        maximise=(False, False),
+        noise=noise.uniform(landscape.tolerances),
+        scoring=SensitivityScoring(landscape, 4.0 if landscape.beta == 10 else 1.0),
+    )

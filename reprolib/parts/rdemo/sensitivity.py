@@ -21,14 +21,9 @@ class Neighbourhood:
     def __init__(self, noise: InputNoise, coverage: float = 0.95) -> None:
         self._noise = noise
         self._inputs = [i for i, marginal in enumerate(noise.marginals) if marginal is not None]
-        marginals = [noise.marginals[i] for i in self._inputs]
-        levels = [[0, 1], [(1 - coverage) / 2, (1 + coverage) / 2]]
-        support, central = np.array([m.ppf(levels) for m in marginals]).transpose(1, 0, 2)
-        # The quantile of a discrete distribution at 0 lies below its support.
-        support[:, 0] = [m.ppf(1e-300) if hasattr(m, "pmf") else m.ppf(0) for m in marginals]
-        low, high = np.where(np.isfinite(support).all(axis=1, keepdims=True), support, central).T
+        low, high = noise.box(coverage)[:, self._inputs]
         self._low, self._width = low, high - low
-        self.size = len(marginals)
+        self.size = len(self._inputs)
         self._origin = -low / np.where(high > low, high - low, 1.0)
 
     def sample(self, count: int, neighbours: int, rng: np.random.Generator) -> Array:

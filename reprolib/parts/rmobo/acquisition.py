@@ -8,7 +8,7 @@ volume that an outcome covers in a box is a product of expected side lengths.
 import numpy as np
 
 from reprolib.arrays import Array
-from reprolib.numerics.boxes import open_boxes
+from reprolib.parts.open_boxes import open_boxes
 from reprolib.parts.rmobo.backend import Tensor, tf
 from reprolib.parts.rmobo.kernels import Analytic, Kernel
 from reprolib.parts.rmobo.robust_gp import Posterior, joint, marginal

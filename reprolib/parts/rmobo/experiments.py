@@ -1,9 +1,13 @@
 """Qing, Couckuyt and Dhaene (2023): RMOBO-IU."""
 
 from dataclasses import replace
+from typing import Annotated
 
+from pydantic import Field
+
+from reprolib.limits import MOST_SEEDS, NotNegative, Positive, Share
 from reprolib.trials.entry import Entry
-from reprolib.trials.grid import Cell, Protocol
+from reprolib.trials.grid import Arm, Protocol
 from reprolib.trials.paper import REPORT, Artefact, Comparison, Measure, NotebookSpec, Paper, Style
 
 ITERATIONS = {"vlmop2": 40, "sinlinforrester": 30, "mdtp2": 80, "mdtp3": 60, "braningmm": 60}
@@ -19,9 +23,9 @@ _ENTRY = Entry(
 )
 
 
-def _cells(
+def _arms(
     *methods: str, stored: int = 30, on: tuple[str, ...] = tuple(ITERATIONS), **settings: bool | str
-) -> list[Cell]:
+) -> list[Arm]:
     grid = []
     for benchmark in on:
         for method in methods:
@@ -29,7 +33,7 @@ def _cells(
             protocol = Protocol(q * ITERATIONS[benchmark], 30, stored, quick_budget=q * 6)
             if method in ("rmobo-ehvi", "ea-gp-os"):
                 protocol = replace(protocol, quick_settings={"generations": 20})
-            grid.append(Cell(f"qing2023/{benchmark}", method, settings, protocol))
+            grid.append(Arm(f"qing2023/{benchmark}", method, settings, protocol))
     return grid
 
 
@@ -37,34 +41,47 @@ PAPER = Paper(
     id="qing2023",
     title="RMOBO-IU: robust multi-objective Bayesian optimisation considering input uncertainty",
     experiments={
-        "main": _cells("rmobo-ehvi", "rmobo-qehvi", "mobo-ehvi", "mobo-qehvi", "ea-gp-os"),
-        "ehpi": _cells("rmobo-ehpi", stored=10),
-        "queries": _cells("rmobo-ehvi"),
-        "ablation": _cells("rmobo-ehvi", active_learning=False),
-        "sampled": _cells("rmobo-ehvi", stored=10, on=("sinlinforrester",), expectation="sampled"),
+        "main": _arms("rmobo-ehvi", "rmobo-qehvi", "mobo-ehvi", "mobo-qehvi", "ea-gp-os"),
+        "ehpi": _arms("rmobo-ehpi", stored=10),
+        "queries": _arms("rmobo-ehvi"),
+        "ablation": _arms("rmobo-ehvi", active_learning=False),
+        "sampled": _arms("rmobo-ehvi", stored=10, on=("sinlinforrester",), expectation="sampled"),
     },
     comparisons={
-        name: Comparison(_cells(*compared), Measure("AVD", ("avd",)), _ENTRY)
+        name: Comparison(_arms(*compared), Measure("AVD", ("avd",)), _ENTRY)
         for name, compared in {
             "fig07": ["rmobo-ehvi", "rmobo-qehvi", "mobo-ehvi", "mobo-qehvi", "ea-gp-os"],
             "fig08": ["rmobo-ehvi", "mobo-ehvi"],
         }.items()
     },
     evidence={
-        "robust-gp-infers-risk": _cells("rmobo-ehvi"),
-        "finds-robust-front": _cells("rmobo-ehvi", "rmobo-qehvi"),
-        "batches-converge-sooner": _cells("rmobo-ehvi", "rmobo-qehvi"),
+        "robust-gp-infers-risk": _arms("rmobo-ehvi"),
+        "finds-robust-front": _arms("rmobo-ehvi", "rmobo-qehvi"),
+        "batches-converge-sooner": _arms("rmobo-ehvi", "rmobo-qehvi"),
         # The noise does not move VLMOP2's front.
-        "beats-mobo": _cells(
+        "beats-mobo": _arms(
             "rmobo-ehvi", "rmobo-qehvi", "mobo-ehvi", "mobo-qehvi", on=tuple(ITERATIONS)[1:]
         ),
-        "active-learning-helps": _cells("rmobo-ehvi") + _cells("rmobo-ehvi", active_learning=False),
+        "active-learning-helps": _arms("rmobo-ehvi") + _arms("rmobo-ehvi", active_learning=False),
     },
     shows={
         "fig03": ["four-cases-covered"],
         "fig04": ["robust-gp-infers-risk"],
         "fig10": ["active-learning-helps*"],
         "table1": ["linear-in-samples"],
+    },
+    ranges={
+        "design_a": Share,
+        "design_b": Share,
+        "observed": Share,
+        "deviation": Positive,
+        "variance": Positive,
+        "tolerance": NotNegative,
+        "epsilon": NotNegative,
+        "observations": Annotated[int, Field(ge=1, le=200)],
+        "samples": Annotated[int, Field(ge=1, le=20_000)],
+        "resolution": Annotated[int, Field(ge=2, le=500)],
+        "shown_seed": Annotated[int, Field(ge=-1, le=MOST_SEEDS)],
     },
     notebooks=[
         REPORT,

@@ -12,7 +12,7 @@ import numpy as np
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS, exp
+from reprolib.parts.fastmath import FLAGS, exp
 from reprolib.parts.rmobo.backend import Tensor, tf
 from reprolib.parts.rmobo.perturbations import Discrete, Normal
 

@@ -78,9 +78,7 @@ def reach(problem: Problem) -> Array:
     noise = input_noise(problem)
     if noise.mixing is not None:
         return np.quantile(noise.sample(4096, 0), [0.025, 0.975], axis=0)
-    levels = np.array([[0.0], [1.0], [0.025], [0.975]]).repeat(noise.size, axis=1)
-    support, central = np.split(noise.from_uniform(levels), 2)
-    return np.where(np.isfinite(support).all(axis=0), support, central)
+    return noise.box()
 
 
 def input_noise(problem: Problem) -> InputNoise:

@@ -1,56 +1,49 @@
 """The settings of RMOBO-IU and its baselines. docs/qing2023.md describes each."""
 
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
-from reprolib.errors import UsageError
+from pydantic import Field
+
+from reprolib.limits import Count, Positive
 from reprolib.methods.method import Settings
-from reprolib.parts.rmobo.perturbations import FORMS
 
+# qEHVI sums over all subsets of a batch.
 _LARGEST_BATCH = 8
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings(Settings):
-    noise_variance: float = 1e-6
-    refined: bool = False
+    costly = ("samples", "mc_samples", "generations")
 
-    def __post_init__(self) -> None:
-        numbers = [name for name, value in vars(self).items() if type(value) in (int, float)]
-        self._require_positive(*numbers)
-        if hasattr(self, "expectation"):
-            self._require_choice("expectation", *FORMS)
-        if getattr(self, "q", 1) > _LARGEST_BATCH:
-            raise UsageError(
-                f"qEHVI sums over all subsets of a batch, so q is at most {_LARGEST_BATCH}."
-            )
-        if getattr(self, "raw_samples", _LARGEST_BATCH) < _LARGEST_BATCH:
-            raise UsageError(f"The setting raw_samples must be at least {_LARGEST_BATCH}.")
+    noise_variance: Positive = 1e-6
+    refined: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class MoboSettings(ModelSettings):
-    raw_samples: int = 512
+    raw_samples: Annotated[int, Field(ge=_LARGEST_BATCH, le=100_000)] = 512
 
 
 @dataclass(frozen=True, kw_only=True)
 class BatchSettings(MoboSettings):
-    q: int = 2
-    mc_samples: int = 128
+    q: Annotated[int, Field(gt=0, le=_LARGEST_BATCH)] = 2
+    mc_samples: Annotated[int, Field(gt=0, le=10_000)] = 128
 
 
 @dataclass(frozen=True, kw_only=True)
 class RiskSettings(ModelSettings):
-    expectation: str = "auto"
-    samples: int = 2000
-    nodes: int = 32
-    population: int = 20
-    generations: int = 200
+    expectation: Literal["auto", "analytic", "quadrature", "sampled"] = "auto"
+    samples: Count = 2000
+    nodes: Annotated[int, Field(gt=0, le=256)] = 32
+    population: Annotated[int, Field(gt=0, le=10_000)] = 20
+    generations: Count = 200
 
 
 @dataclass(frozen=True, kw_only=True)
 class RmoboSettings(RiskSettings, MoboSettings):
     active_learning: bool = True
-    epsilon: float = 0.01
+    epsilon: Positive = 0.01
     leave_bounds: bool = True
 
 

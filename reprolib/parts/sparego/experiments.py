@@ -1,10 +1,14 @@
 """Duro, Purshouse, Salomon, Oara, Kadirkamanathan and Fleming (2019): sParEGO."""
 
 from dataclasses import replace
+from typing import Annotated
 
+from pydantic import Field
+
+from reprolib.limits import NotNegative, Positive, Probability
 from reprolib.methods.method import Value
 from reprolib.trials.entry import Entry
-from reprolib.trials.grid import Protocol, cells
+from reprolib.trials.grid import Protocol, arms
 from reprolib.trials.paper import REPORT, Artefact, Comparison, Measure, NotebookSpec, Paper, Style
 
 PROBLEMS = ["duro2019/p1", "duro2019/p2"]
@@ -25,29 +29,38 @@ PAPER = Paper(
     id="duro2019",
     title="sParEGO: optimisation of expensive, uncertain multi-objective problems",
     experiments={
-        "comparison": cells(PROBLEMS, ["parego", "sparego", "parego-random"], PROTOCOL),
+        "comparison": arms(PROBLEMS, ["parego", "sparego", "parego-random"], PROTOCOL),
         # What one would build from the text alone, with our choices wherever it is silent.
         "text": [
-            cell
+            arm
             # On P1 this reading moves no verdict, so it has fewer seeds there.
             for problem, protocol in zip(PROBLEMS, [FEWER, PROTOCOL], strict=True)
             for method, own in OWN.items()
-            for cell in cells([problem], [method], protocol, [TEXT | own])
+            for arm in arms([problem], [method], protocol, [TEXT | own])
         ],
     },
     comparisons={
         "fig04": Comparison(
-            cells(PROBLEMS, ["parego", "sparego"], PROTOCOL),
+            arms(PROBLEMS, ["parego", "sparego"], PROTOCOL),
             Measure("IGD", ("igd",), by_mean=True),
             _ENTRY,
-            follow={"alpha": lambda alpha, cell: {"confidence": alpha}},
+            follow={"alpha": lambda alpha, arm: {"confidence": alpha}},
             rewinds=True,
         )
     },
     evidence={
-        "p2-sparego-wins": cells(PROBLEMS[1:], ["parego", "sparego"], PROTOCOL),
-        "p1-parego-wins": cells(PROBLEMS[:1], ["parego", "sparego"], PROTOCOL),
-        "p1-neighbours-are-the-cause": cells(PROBLEMS[:1], ["sparego"], PROTOCOL),
+        "p2-sparego-wins": arms(PROBLEMS[1:], ["parego", "sparego"], PROTOCOL),
+        "p1-parego-wins": arms(PROBLEMS[:1], ["parego", "sparego"], PROTOCOL),
+        "p1-neighbours-are-the-cause": arms(PROBLEMS[:1], ["sparego"], PROTOCOL),
+    },
+    ranges={
+        "confidence": Probability,
+        "delta": Positive,
+        "A_values": Annotated[int, Field(ge=0, le=1000)],
+        "D_values": Annotated[int, Field(ge=0, le=1000)],
+        "E_values": Positive,
+        "B": NotNegative,
+        "C": Probability,
     },
     notebooks=[
         REPORT,

@@ -5,7 +5,6 @@ docs/duro2019.md lists where that differs from the text, which `form="text"` fol
 """
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -13,73 +12,14 @@ import numpy as np
 from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.methods.method import Method, Settings
-from reprolib.methods.resolution import snap
 from reprolib.metrics import is_nondominated
+from reprolib.parts.resolution import snap
 from reprolib.parts.sparego import decomposition
+from reprolib.parts.sparego.settings import ChoiceSettings, ParegoSettings, SparegoSettings
 from reprolib.problems.problem import DEFAULT_RULE
 
 if TYPE_CHECKING:
     from reprolib.parts.sparego.surrogate import Surrogate
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChoiceSettings(Settings):
-    """The settings of the final choice, with the paper's symbols.
-
-    directions: n_d. confidence: c. delta: the neighbourhood's radius δ, divided by √d.
-
-    form: whether to follow the authors' `code` or their `text`, where the two differ.
-    """
-
-    form: str = "code"
-    directions: int = 10
-    confidence: float = 0.9
-    delta: float = 0.1
-
-    def __post_init__(self) -> None:
-        self._require_choice("form", "code", "text")
-        self._require_positive("directions", "delta")
-        if not 0 < self.confidence < 1:
-            raise UsageError(f"The confidence must lie between 0 and 1, not {self.confidence}.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class ParegoSettings(ChoiceSettings):
-    """The settings of ParEGO.
-
-    model_size: n_max, the most designs that a surrogate is fitted to.
-
-    subset: how the half that follows the fittest is chosen, `random` or `aligned` (Algorithm 2).
-    search: what maximises expected improvement, the authors' `acromuse` or our `thorough` search.
-    """
-
-    model_size: int = 50
-    subset: str = "aligned"
-    search: str = "acromuse"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_choice("subset", "random", "aligned")
-        self._require_choice("search", "acromuse", "thorough")
-        if self.model_size < 2:
-            raise UsageError(f"The setting model_size must be at least 2, not {self.model_size}.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class SparegoSettings(ParegoSettings):
-    """The settings of sParEGO's pairs of designs, with the paper's symbols.
-
-    independent: n_indp / n_init. perturbation: δ_pert / δ.
-    """
-
-    independent: float = 0.25
-    perturbation: float = 0.5
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name, most in [("independent", 0.5), ("perturbation", 1)]:
-            if not 0 < (value := getattr(self, name)) <= most:
-                raise UsageError(f"The setting {name} must be in (0, {most}], not {value}.")
 
 
 class Parego(Method):

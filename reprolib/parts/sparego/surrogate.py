@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS, exp
+from reprolib.parts.fastmath import FLAGS, exp
 
 # It keeps the kriging system regular when a design has been evaluated twice.
 NUGGET = 1e-9

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from reprolib.arrays import Array
-from reprolib.numerics.boxes import open_boxes, point_improvements
+from reprolib.parts.open_boxes import open_boxes, point_improvements
 
 REFERENCE = 1.1
 

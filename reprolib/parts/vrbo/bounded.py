@@ -8,6 +8,7 @@ import numpy as np
 
 from reprolib.arrays import Array
 from reprolib.errors import UsageError
+from reprolib.limits import NotNegative
 from reprolib.methods.method import Method, Settings
 from reprolib.parts.vrbo.landscape import Landscape
 from reprolib.problems.problem import DEFAULT_RULE
@@ -22,23 +23,12 @@ class BoundSettings(Settings):
     p_v_each: instead, one bound for each objective, as in "0.1,5". `inf` leaves one unbounded.
     """
 
-    p_v: float = 0.0
+    p_v: NotNegative = 0.0
     p_v_each: str = ""
 
     def __post_init__(self) -> None:
-        self._require_finite("p_v")
         if self.p_v and self.p_v_each:
             raise UsageError("Give either p_v or p_v_each, not both.")
-
-    def _require_finite(self, *names: str) -> None:
-        for name in names:
-            if not 0 <= (value := getattr(self, name)) < math.inf:
-                raise UsageError(f"The setting {name} must be finite and not negative, not {value}.")
-
-    def _require_several(self, *names: str) -> None:
-        for name in names:
-            if (value := getattr(self, name)) < 2:
-                raise UsageError(f"The setting {name} must be at least 2, not {value}.")
 
 
 class BoundedMethod(Method):

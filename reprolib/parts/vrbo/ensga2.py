@@ -1,10 +1,13 @@
 """ENSGA-II (Section 4.1.3): NSGA-II on sample means, under a bound on the sample spread."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from reprolib.arrays import Array
+from reprolib.limits import Natural, Several
 from reprolib.metrics import hypervolume
 from reprolib.parts.vrbo.bounded import BoundedMethod, BoundSettings, offspring, survivors
 from reprolib.parts.vrbo.landscape import Landscape
@@ -19,14 +22,11 @@ class Ensga2Settings(BoundSettings):
         designs, as the authors' code does. 0 never stops.
     """
 
-    population: int = 60
-    samples: int = 2000
-    patience: int = 5
+    costly = ("samples",)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_several("population", "samples")
-        self._require_finite("patience")
+    population: Annotated[int, Field(ge=2, le=10_000)] = 60
+    samples: Several = 2000
+    patience: Natural = 5
 
 
 class Ensga2(BoundedMethod):

@@ -1,10 +1,14 @@
 """Zhou, Wang, Lucor and Sauret (2026): VRBO. The paper shows single runs, and we repeat each."""
 
 from dataclasses import replace
+from typing import Annotated
 
+from pydantic import Field
+
+from reprolib.limits import NotNegative, Positive, Probability
 from reprolib.methods.method import Value
 from reprolib.trials.entry import Entry
-from reprolib.trials.grid import Cell, Protocol, cells
+from reprolib.trials.grid import Arm, Protocol, arms
 from reprolib.trials.paper import (
     REPORT,
     Artefact,
@@ -17,13 +21,13 @@ from reprolib.trials.paper import (
 )
 
 
-def _cells(problem: str, method: str, protocol: Protocol, *settings: dict[str, Value]) -> list[Cell]:
-    """The experiment's cells for one benchmark.
+def _arms(problem: str, method: str, protocol: Protocol, *settings: dict[str, Value]) -> list[Arm]:
+    """The experiment's arms for one benchmark.
 
     The authors count iterations, so a run whose MO loop stops leaves some budget unspent.
     """
     limit = {"iterations": protocol.budget // 2} if method in ("vrbo", "vrbo-split") else {}
-    return cells([f"zhou2026/{problem}"], [method], protocol, [limit | s for s in settings or [{}]])
+    return arms([f"zhou2026/{problem}"], [method], protocol, [limit | s for s in settings or [{}]])
 
 
 _LINE = Protocol(40, 30, 30, 10, quick_settings={"final_samples": 64})
@@ -40,7 +44,7 @@ _UNSTOPPED: dict[str, Value] = {"patience": 0}
 _PRINTED: dict[str, Value] = {"form": "text"}
 
 # The three runs of Table 1. In the authors' code the second alone has no exploration bonus.
-# A cell that leaves α at its default follows the `alpha` of the notebook 05_noise_free.
+# An arm that leaves α at its default follows the `alpha` of the notebook 05_noise_free.
 _TABLE1: list[dict[str, Value]] = [
     {"exploration": 0.1},
     {"alpha": 0.4, "exploration": 0.0},
@@ -49,63 +53,63 @@ _TABLE1: list[dict[str, Value]] = [
 _TABLE4: list[dict[str, Value]] = [{"alpha": 0.0}, {"alpha": 5.0}]
 
 
-def _split(problem: str, protocol: Protocol, tight: float, loose: float) -> list[Cell]:
+def _split(problem: str, protocol: Protocol, tight: float, loose: float) -> list[Arm]:
     """The split form under a tight bound, the problem's own, and a loose one."""
     bounds: list[dict[str, Value]] = [{"p_v": tight}, {}, {"p_v": loose}]
-    return _cells(problem, "vrbo-split", protocol, *(bound | _UNSTOPPED for bound in bounds))
+    return _arms(problem, "vrbo-split", protocol, *(bound | _UNSTOPPED for bound in bounds))
 
 
 _EXPERIMENTS = {
     "noise-free": [
-        *_cells("mdtp3", "vrbo", _PLANE, *(s | _UNSTOPPED for s in _TABLE1)),
-        *_cells("mdtp3", "ensga2", _ENSGA, {}, {"p_v": 0.1}),
-        *_cells("mdtp3", "vrbo-single-loop", _PLANE, _UNSTOPPED),
-        *_cells("vlmop2", "vrbo", _PLANE),
-        *_cells("vlmop2", "ensga2", _ENSGA),
-        *_cells("mdtp2", "vrbo", _PLANE),
-        *_cells("mdtp2", "ensga2", _ENSGA),
+        *_arms("mdtp3", "vrbo", _PLANE, *(s | _UNSTOPPED for s in _TABLE1)),
+        *_arms("mdtp3", "ensga2", _ENSGA, {}, {"p_v": 0.1}),
+        *_arms("mdtp3", "vrbo-single-loop", _PLANE, _UNSTOPPED),
+        *_arms("vlmop2", "vrbo", _PLANE),
+        *_arms("vlmop2", "ensga2", _ENSGA),
+        *_arms("mdtp2", "vrbo", _PLANE),
+        *_arms("mdtp2", "ensga2", _ENSGA),
     ],
     # Two loops with no bonus: beside the single loop, only the loops differ.
-    "bonus": _cells("mdtp3", "vrbo", _PLANE, {"exploration": 0.0} | _UNSTOPPED),
+    "bonus": _arms("mdtp3", "vrbo", _PLANE, {"exploration": 0.0} | _UNSTOPPED),
     # Table 1 gives two costs below the budget, which only the early stop would explain.
-    "stopped": _cells("mdtp3", "vrbo", _PLANE, *_TABLE1),
+    "stopped": _arms("mdtp3", "vrbo", _PLANE, *_TABLE1),
     "printed": [
-        *_cells("mdtp3", "vrbo", _PLANE, *(s | _PRINTED for s in _TABLE1)),
-        *_cells("vlmop2", "vrbo", _PLANE, _PRINTED),
-        *_cells("mdtp2", "vrbo", _PLANE, _PRINTED),
+        *_arms("mdtp3", "vrbo", _PLANE, *(s | _PRINTED for s in _TABLE1)),
+        *_arms("vlmop2", "vrbo", _PLANE, _PRINTED),
+        *_arms("mdtp2", "vrbo", _PLANE, _PRINTED),
     ],
     "noisy": [
-        *_cells("sinlinforrester", "vrbo", _LINE, {"alpha": 0.0, "kernel": "rbf"}, {"alpha": 0.1}),
-        *_cells("sinlinforrester", "ensga2", _ENSGA, {}, {"p_v": 2.0}),
+        *_arms("sinlinforrester", "vrbo", _LINE, {"alpha": 0.0, "kernel": "rbf"}, {"alpha": 0.1}),
+        *_arms("sinlinforrester", "ensga2", _ENSGA, {}, {"p_v": 2.0}),
     ],
     # The authors' two noisy runs differ in their kernel as well as in α. These do not.
-    "kernel": _cells("sinlinforrester", "vrbo", _LINE, {"alpha": 0.0, "kernel": "matern"}),
-    "fon6": _cells("fon6", "vrbo", _SIX, *(s | _UNSTOPPED for s in _TABLE4)),
+    "kernel": _arms("sinlinforrester", "vrbo", _LINE, {"alpha": 0.0, "kernel": "matern"}),
+    "fon6": _arms("fon6", "vrbo", _SIX, *(s | _UNSTOPPED for s in _TABLE4)),
     "split": [
         *_split("mdtp3", _PLANE, 0.1, 1.0),
         *_split("sinlinforrester", _LINE, 1.0, 10.0),
-        *_cells("sinlinforrester", "ensga2", _DRAWN, {"p_v": 1.0}, {}, {"p_v": 10.0}),
+        *_arms("sinlinforrester", "ensga2", _DRAWN, {"p_v": 1.0}, {}, {"p_v": 10.0}),
     ],
 }
 
-_PLAIN, _, _STEADY = _cells("mdtp3", "vrbo", _PLANE, *(s | _UNSTOPPED for s in _TABLE1))
+_PLAIN, _, _STEADY = _arms("mdtp3", "vrbo", _PLANE, *(s | _UNSTOPPED for s in _TABLE1))
 _TABULATED = [
-    cell
+    arm
     for name in ("noise-free", "noisy", "fon6")
-    for cell in _EXPERIMENTS[name]
-    if cell.method == "vrbo"
+    for arm in _EXPERIMENTS[name]
+    if arm.method == "vrbo"
 ]
 _EVIDENCE = {
     "front-moves-with-bound": [_PLAIN, _STEADY],
     "alpha-steers-samples": [_PLAIN, _STEADY],
-    "one-loop-stalls": [_PLAIN, *_cells("mdtp3", "vrbo-single-loop", _PLANE, _UNSTOPPED)],
+    "one-loop-stalls": [_PLAIN, *_arms("mdtp3", "vrbo-single-loop", _PLANE, _UNSTOPPED)],
     "fronts-match-truth": _TABULATED,
     "matches-ensga2": [c for c in _EXPERIMENTS["noise-free"] if c.method != "vrbo-single-loop"],
     # In the other cases the bound is idle: every design meets it.
     "designs-meet-bound": [
         _STEADY,
-        *_cells("mdtp2", "vrbo", _PLANE),
-        *_cells("sinlinforrester", "vrbo", _LINE, {"alpha": 0.1}),
+        *_arms("mdtp2", "vrbo", _PLANE),
+        *_arms("sinlinforrester", "vrbo", _LINE, {"alpha": 0.1}),
         *_EXPERIMENTS["fon6"],
     ],
 }
@@ -122,13 +126,13 @@ _OWN_BOUNDS = {"mdtp3": ("table1", "0.5"), "sinlinforrester": ("table3", "5")}
 """The tables that print an IGD under a problem's own bound."""
 
 
-def _published(cell: Cell) -> float | None:
-    if cell.benchmark not in _OWN_BOUNDS:
+def _published(arm: Arm) -> float | None:
+    if arm.benchmark not in _OWN_BOUNDS:
         return None
-    table, bound = _OWN_BOUNDS[cell.benchmark]
-    alpha = f"{cell.settings.get('alpha', 0):g}" if cell.method == "vrbo" else ""
+    table, bound = _OWN_BOUNDS[arm.benchmark]
+    alpha = f"{arm.settings.get('alpha', 0):g}" if arm.method == "vrbo" else ""
     for row in published_rows("zhou2026", table):
-        if (row["method"], row["alpha"], row["p_v"]) == (cell.method, alpha, bound):
+        if (row["method"], row["alpha"], row["p_v"]) == (arm.method, alpha, bound):
             return float(row["igd_percent"])
     return None
 
@@ -138,12 +142,12 @@ def _compared(experiment: str, *benchmarks: str, loops: bool = False) -> Compari
     left_out = "ensga2" if loops else "vrbo-single-loop"
     grid = [c for c in _EXPERIMENTS[experiment] if c.benchmark in benchmarks and c.method != left_out]
     return Comparison(
-        [cell for cell in grid if "p_v" not in cell.settings],
+        [arm for arm in grid if "p_v" not in arm.settings],
         Measure("IGD", ("igd",)),
         _ENTRY,
-        unranked=[cell for cell in grid if "p_v" in cell.settings],
-        varies=["alpha", "p_v"],
-        follow={"budget": lambda budget, cell: {"iterations": (budget + 1) // 2}},
+        unranked=[arm for arm in grid if "p_v" in arm.settings],
+        varies={"alpha": "α", "p_v": "p_V"},
+        follow={"budget": lambda budget, arm: {"iterations": (budget + 1) // 2}},
         rewinds=True,
         published=_published,
     )
@@ -178,6 +182,15 @@ PAPER = Paper(
         "table2": ["fronts-match-truth", "matches-ensga2"],
         "table3": ["fronts-match-truth", "matches-ensga2"],
         "table4": ["fronts-match-truth"],
+    },
+    ranges={
+        "alpha": NotNegative,
+        "alphas": NotNegative,
+        "exploration": NotNegative,
+        "noise_sd": Positive,
+        "p_v": Positive,
+        "risk": Probability,
+        "observations": Annotated[int, Field(ge=1, le=200)],
     },
     notebooks=[
         REPORT,

@@ -15,8 +15,8 @@ from scipy.spatial.distance import cdist
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
-from reprolib.numerics.fastmath import FLAGS, exp
 from reprolib.parts import gp
+from reprolib.parts.fastmath import FLAGS, exp
 
 NOISE_FLOOR = 1e-4
 FIRST_LENGTHSCALE = 0.25

@@ -1,7 +1,9 @@
 """VRBO's options. The defaults are what the authors' code does."""
 
 from dataclasses import dataclass
+from typing import Literal
 
+from reprolib.limits import Natural, NotNegative, Several
 from reprolib.parts.vrbo.bounded import BoundSettings
 
 
@@ -23,22 +25,18 @@ class LoopSettings(BoundSettings):
     exact: evaluate the GP at every perturbed point, with no table and no screening.
     """
 
-    exploration: float = 0.0
-    candidates: int = 1000
-    samples: int = 200
-    final_samples: int = 500
-    patience: int = 5
-    iterations: int = 0
-    kernel: str = "matern"
-    tolerance: float = 0.0
+    costly = ("candidates", "samples")
+
+    exploration: NotNegative = 0.0
+    candidates: Several = 1000
+    samples: Several = 200
+    final_samples: Several = 500
+    patience: Natural = 5
+    iterations: Natural = 0
+    kernel: Literal["matern", "rbf"] = "matern"
+    tolerance: NotNegative = 0.0
     refined: bool = False
     exact: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_finite("exploration", "tolerance", "patience", "iterations")
-        self._require_several("candidates", "samples", "final_samples")
-        self._require_choice("kernel", "matern", "rbf")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,10 +47,5 @@ class VrboSettings(LoopSettings):
     form: `code` follows the authors' published code, and `text` Algorithms 1 and 2 as printed.
     """
 
-    alpha: float = 0.0
-    form: str = "code"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_finite("alpha")
-        self._require_choice("form", "code", "text")
+    alpha: NotNegative = 0.0
+    form: Literal["code", "text"] = "code"

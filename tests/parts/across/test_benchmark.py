@@ -8,7 +8,8 @@ from reprolib import UsageError, paths
 from reprolib.methods import Method
 from reprolib.numerics.sampling import sobol
 from reprolib.parts.across import referee, results
-from reprolib.parts.across.experiments import CELLS, ENTRANTS
+from reprolib.parts.across.audit import audit
+from reprolib.parts.across.experiments import ARMS, ENTRANTS
 from reprolib.parts.across.scoring import best_sets
 from reprolib.parts.across.selection import select
 from reprolib.trials.loop import sealed
@@ -161,7 +162,7 @@ def test_the_shared_rule_finds_the_best_from_good_data_and_never_calls_the_funct
 
 def test_the_stored_scores_are_those_of_the_stored_trials():
     store, table = Store(paths.TRIALS), results._stored()
-    trials = [(name, store.load(spec)) for name, cell in CELLS for spec in cell.specs("stored")]
+    trials = [(name, store.load(spec)) for name, arm in ARMS for spec in arm.specs("stored")]
     assert {referee.fingerprint(trial) for _, trial in trials} == set(table["trial"])
     for name, trial in trials:
         assert trial.initial_size + trial.budget == ENTRANTS[name][1] >= trial.evaluations
@@ -180,8 +181,8 @@ def test_the_stored_scores_are_those_of_the_stored_trials():
 
 
 def test_verify_reads_the_stored_scores(monkeypatch):
-    cell = next(cell for _, cell in CELLS if cell.method == "vrbo")
-    trial, table = Store(paths.TRIALS).load(cell.specs("stored")[0]), results._stored()
-    assert results.audit(trial) == ""
+    arm = next(arm for _, arm in ARMS if arm.method == "vrbo")
+    trial, table = Store(paths.TRIALS).load(arm.specs("stored")[0]), results._stored()
+    assert audit(trial) == ""
     monkeypatch.setattr(results, "_stored", lambda: table.assign(share=table["share"] + 0.01))
-    assert "share" in results.audit(trial)
+    assert "share" in audit(trial)

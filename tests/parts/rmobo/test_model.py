@@ -184,8 +184,8 @@ def test_information_gain_is_the_drop_in_entropy(lib, noise):
 
 
 def test_search_is_as_good_as_the_straightforward_loop(lib):
+    from benchmarks.rmobo import straightforward_step
     from reprolib import methods
-    from reprolib.parts.rmobo.timings import straightforward_step
 
     problem = problems.get("qing2023/braningmm")
     method = methods.create("rmobo-ehvi", problem, active_learning=False)

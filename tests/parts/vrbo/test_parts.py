@@ -12,10 +12,11 @@ from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.priors import GammaPrior
 
 import reprolib
+from benchmarks import vrbo_stock as stock
 from reprolib import metrics, paths
 from reprolib.numerics.sampling import sobol
 from reprolib.parts.gp import NOISE_PRIOR, GaussianProcess, ignore
-from reprolib.parts.vrbo import lookup, nominal_gp, stock
+from reprolib.parts.vrbo import lookup, nominal_gp
 from reprolib.parts.vrbo.acquisition import expected_improvement, improvement, nearness
 from reprolib.parts.vrbo.experiments import PAPER
 from reprolib.parts.vrbo.landscape import min_max

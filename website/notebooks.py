@@ -12,9 +12,10 @@ from typing import Any
 from reprolib import paths
 from reprolib.errors import UsageError
 from reprolib.report import catalogue
-from reprolib.report.rendering import macros, raw_html
-from reprolib.report.site.exhibits import Exhibit
 from reprolib.trials.paper import NotebookSpec, Paper, source
+from website import pages
+from website.exhibits import Exhibit
+from website.pages import raw_html
 
 Cell = dict[str, Any]
 Claim = dict[str, Any]
@@ -26,7 +27,8 @@ def tags(cell: Cell) -> list[str]:
 
 def claims_of(paper: Paper, notebook: NotebookSpec, exhibits: Mapping[str, Exhibit]) -> list[Claim]:
     """The claims of all runs, the stored run's first, each with its `benchmark` and `exhibits`."""
-    shown, found = _shown(paper, notebook), []
+    shown = _shown(paper, notebook)
+    found = []
     for benchmark in sorted(notebook.benchmarks or [shown], key=lambda name: name != shown):
         path = paths.FIGURES / catalogue.claims_path(paper.id, notebook.name, benchmark)
         for claim in catalogue.by_id(path).values():
@@ -39,13 +41,16 @@ def cells(
     paper: Paper, notebook: NotebookSpec, exhibits: Mapping[str, Exhibit], framed: Path | None
 ) -> Iterator[Cell]:
     """The page's cells. `framed` is an execution of the notebook that drew its sliders' frames."""
-    path, cards = paper.path(notebook), macros("site/cards.html")
+    path = paper.path(notebook)
+    cards = pages.cards()
     stored = source(path)["cells"]
     claims = claims_of(paper, notebook, exhibits)
     by_tag = _by_tag(claims, [tag for cell in stored for tag in tags(cell)])
     made = {artefact.name: exhibits[f"{paper.id}/{artefact.name}"] for artefact in notebook.artefacts}
-    for tag in sorted({*by_tag, *made}.difference(*map(tags, stored))):
-        raise UsageError(f"No cell of {path} has the tag {tag}, so the site cannot link to it.")
+    if missing := {*by_tag, *made}.difference(*map(tags, stored)):
+        raise UsageError(
+            f"No cell of {path} has the tag {min(missing)}, so the site cannot link to it."
+        )
     frames = {cell["id"]: cell for cell in source(framed)["cells"]} if framed else {}
 
     for cell in stored:
@@ -62,7 +67,8 @@ def cells(
         yield cell | {"outputs": list(map(_tidied, cell["outputs"]))} if "outputs" in cell else cell
         # The notebook stores one run. What the cell makes in another comes from figures/.
         for exhibit in (exhibit for exhibit in own if exhibit.changes):
-            name, data = exhibit.artefact.name, {"text/html": cards.picture(exhibit, "../../")}
+            name = exhibit.artefact.name
+            data = {"text/html": cards.picture(exhibit, "../../")}
             yield _html(name, cards.above_artefact(exhibit))
             output = {"output_type": "display_data", "metadata": {}, "data": data}
             yield cell | {"id": f"again-{name}", "outputs": [output]}
@@ -84,9 +90,8 @@ def _by_tag(claims: Sequence[Claim], present: Sequence[str]) -> dict[str, list[C
     found: dict[str, list[Claim]] = {}
     for claim in claims:
         full = "claims:" + claim["id"].partition("/")[2]
-        found.setdefault(max(["claims", *filter(full.startswith, present)], key=len), []).append(
-            claim
-        )
+        tag = max(["claims", *filter(full.startswith, present)], key=len)
+        found.setdefault(tag, []).append(claim)
     return found
 
 

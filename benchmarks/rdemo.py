@@ -5,21 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linprog
 
+from benchmarks.measurement import Measurement, processor_seconds
 from reprolib import papers, problems
 from reprolib.arrays import Array
 from reprolib.noise import uniform
 from reprolib.parts.rdemo.problems import LANDSCAPES
 from reprolib.parts.rdemo.sensitivity import Neighbourhood, worst_corners
-from reprolib.trials.timing import Measurement, processor_seconds
 
 
 def trial() -> Iterator[Measurement]:
     """Whole runs of 300 generations for β = 1 and η = 0.5, evaluations and scoring included."""
     experiments = papers.find("goulart2017").experiments
-    for cell in (cell for name in ("fronts", "wov", "reestimation") for cell in experiments[name]):
-        if cell.problem.endswith("/beta1") and cell.settings.get("eta", 0.5) == 0.5:
-            cell.specs("quick")[0].run()
-            spec = cell.specs("paper")[0]
+    for arm in (arm for name in ("fronts", "wov", "reestimation") for arm in experiments[name]):
+        if arm.problem.endswith("/beta1") and arm.settings.get("eta", 0.5) == 0.5:
+            arm.specs("quick")[0].run()
+            spec = arm.specs("paper")[0]
             yield Measurement(
                 f"{spec.method} {spec.setting}",
                 processor_seconds(spec.run),

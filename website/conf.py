@@ -1,4 +1,4 @@
-"""Sphinx configuration for `reprolib site`, which assembles the sources and then calls Sphinx."""
+"""Sphinx configuration for the site."""
 
 import re
 from typing import Any
@@ -50,7 +50,8 @@ def _paper_of(page: str) -> Any:
 
 def _name_the_paper(app: Any, doctree: Any) -> None:
     """Begin a page's title with its paper's name, in search results and in the browser's tab."""
-    paper, heading = _paper_of(app.env.docname), doctree.next_node(nodes.title)
+    paper = _paper_of(app.env.docname)
+    heading = doctree.next_node(nodes.title)
     if paper and heading and not heading.astext().startswith(paper.name):
         doctree["title"] = f"{paper.name} · {heading.astext()}"
 

@@ -1,8 +1,4 @@
-"""The static site: conclusions, claims, gallery, notebooks and docs. It needs no network.
-
-This module gathers the sources and calls Sphinx. The pages' text is in templates/site/, and the
-settings, styles and script are docs/conf.py and docs/static/.
-"""
+"""Gather the site's sources, and call Sphinx."""
 
 import base64
 import json
@@ -11,23 +7,38 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from reprolib import papers, paths
+from reprolib.cli.notebooks import execute_all
+from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.outputs import Outputs
 from reprolib.report import pdf, reports
-from reprolib.report.rendering import render
-from reprolib.report.site import notebooks
-from reprolib.report.site.exhibits import exhibits
+from reprolib.trials.originals import key
 from reprolib.trials.paper import REPORT, source
+from reprolib.trials.processes import worker_count
+from website import notebooks
+from website.exhibits import exhibits
+from website.pages import render
 
 _SITE = Path("site")
 _OUR_FOLDERS = ("_static", "_images", "_sources", "files")
 _SPHINX_FILES = (".buildinfo", "objects.inv", "searchindex.js", "search.html", "genindex.html")
+
+
+def run(out: Outputs, *, stills: bool, jobs: int | None) -> int:
+    """`reprolib site`. With `stills` it runs no notebook, so the sliders do not move."""
+    check(out)
+    with tempfile.TemporaryDirectory() as scratch:
+        framed = {} if stills else _draw_frames(Path(scratch), worker_count(jobs))
+        status = build(out, framed)
+    print("The site has the faults above." if status else f"Open {out.root / _SITE / 'index.html'}")
+    return status
 
 
 def check(out: Outputs) -> None:
@@ -57,7 +68,8 @@ def build(out: Outputs, framed: Mapping[Path, Path]) -> int:
     A site with such faults does not replace an earlier one.
     framed: for notebooks with sliders, their executions that hold the frames. Others keep stills.
     """
-    earlier, printed = _earlier(out), dict(_printed_reports())
+    earlier = _earlier(out)
+    printed = dict(_printed_reports())
     links = {paper: f"files/{paper}-report.pdf" for paper in printed}
     files = {_SITE / links[paper]: content for paper, content in printed.items()}
     for exhibit in exhibits().values():
@@ -65,16 +77,30 @@ def build(out: Outputs, framed: Mapping[Path, Path]) -> int:
             files[_SITE / exhibit.download(suffix)] = exhibit.file(suffix).read_bytes()
     inputs = {str(path): (paths.ROOT / path).read_bytes() for path in _sources()}
     with tempfile.TemporaryDirectory() as scratch:
-        folder, made = Path(scratch, "source"), Path(scratch, _SITE)
+        folder = Path(scratch, "source")
+        made = Path(scratch, _SITE)
         for name, content in [*inputs.items(), *_generated(framed, links)]:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        command = [sys.executable, "-m", "sphinx", "-q", "-W", "-c", str(paths.ROOT / "docs")]
+        command = [sys.executable, "-m", "sphinx", "-q", "-W", "-c", str(Path(__file__).parent)]
         result = subprocess.run([*command, "-d", str(Path(scratch, "trees")), str(folder), str(made)])
         if result.returncode == 0 or _SITE / "index.html" not in earlier:
             files |= {p.relative_to(scratch): p.read_bytes() for p in made.rglob("*") if p.is_file()}
             out.write(files, obsolete=earlier)
     return int(result.returncode != 0)
+
+
+def _draw_frames(scratch: Path, workers: int) -> dict[Path, Path]:
+    """Execute notebooks so that their sliders draw every frame. Returns each one's executed copy."""
+    print("Running the notebooks that have sliders. --stills skips this.", flush=True)
+    jobs = [replace(job, frames=True) for job in resolve(list(map(key, with_sliders())))]
+    framed = {}
+    for job, execution in execute_all(jobs, scratch, workers):
+        if (executed := execution.file(job.executed())) is None:
+            reason = str(execution.failure).splitlines()[0]
+            raise UsageError(f"{job.name} failed: {reason} With --stills the site runs no notebook.")
+        framed[job.path] = scratch / executed
+    return framed
 
 
 def _earlier(out: Outputs) -> list[Path]:
@@ -106,16 +132,19 @@ def _generated(
     framed: Mapping[Path, Path], printed: Mapping[str, str]
 ) -> Iterator[tuple[str, str | bytes]]:
     """The path and content of each source that is generated, or differs from its committed file."""
-    shown, declared, claims, pictures = exhibits(), papers.declared().values(), {}, {}
+    shown = exhibits()
+    declared = papers.declared().values()
+    claims = {}
+    pictures = {}
     page = partial(render, REPORT=REPORT, papers=declared)
     for paper in declared:
         own = [claim for n in paper.notebooks for claim in notebooks.claims_of(paper, n, shown)]
         claims[paper.id] = own
-        yield f"papers/{paper.id}.md", page("site/paper.md", paper=paper, claims=own)
+        yield f"papers/{paper.id}.md", page("paper.md", paper=paper, claims=own)
         if own:
-            yield f"claims/{paper.id}.md", page("site/claims.md", paper=paper, claims=own)
+            yield f"claims/{paper.id}.md", page("claims.md", paper=paper, claims=own)
         if paper.artefacts:
-            yield f"gallery/{paper.id}.md", page("site/gallery.md", only=paper)
+            yield f"gallery/{paper.id}.md", page("gallery.md", only=paper)
         for notebook in paper.notebooks:
             path = paper.path(notebook)
             cells = list(notebooks.cells(paper, notebook, shown, framed.get(path)))
@@ -126,12 +155,12 @@ def _generated(
             yield pictures[paper.id], base64.b64decode(picture.content)
     for name, exhibit in shown.items():
         own = [claim for claim in claims[exhibit.paper.id] if name in claim["artefacts"]]
-        yield f"gallery/{name}.md", page("site/artefact.md", exhibit=exhibit, claims=own)
+        yield f"gallery/{name}.md", page("artefact.md", exhibit=exhibit, claims=own)
         yield f"gallery/{name}.webp", exhibit.thumbnail()
-    yield "gallery.md", page("site/gallery.md", only=None)
+    yield "gallery.md", page("gallery.md", only=None)
     front = {"conclusions": reports.conclusions(), "citations": _citations(), "claims": claims}
     links = {"printed": printed, "pictures": pictures, "linked": notebooks.linked}
-    yield "index.md", page("site/index.md", **front, **links)
+    yield "index.md", page("index.md", **front, **links)
     # The README links to the copies of the reports that are made for GitHub.
     readme = (paths.ROOT / "README.md").read_text(encoding="utf-8")
     yield "README.md", re.sub(r"\(reports/(\w+)\.md", rf"(notebooks/\1/{REPORT.name}.ipynb", readme)

@@ -95,7 +95,8 @@ def _corner(table: str) -> Image.Image:
     cells = [[re.sub(r"\\[()]", "", cell.text) for cell in row.select("th, td")] for row in rows]
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), 20)
     picture = Image.new("RGB", (600, 400), "white")
-    pen, left = ImageDraw.Draw(picture), 16.0
+    pen = ImageDraw.Draw(picture)
+    left = 16.0
     for column in zip(*cells, strict=True):
         for row, text in enumerate(column):
             pen.text((left, 16 + 42 * row), text, "black", font)

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.measurement import Measurement, processor_seconds
 from reprolib import methods, problems
 from reprolib.trials.loop import run_trial
-from reprolib.trials.timing import Measurement, processor_seconds
 
 
 def trials() -> Iterator[Measurement]:
@@ -23,7 +23,7 @@ def iteration() -> Iterator[Measurement]:
     """One iteration on MDTP3 at 50 observations, against the same work in stock BoTorch."""
     import torch
 
-    from reprolib.parts.vrbo.stock import stock_ehvi, stock_fit, stock_posterior
+    from benchmarks.vrbo_stock import stock_ehvi, stock_fit, stock_posterior
 
     torch.set_num_threads(1)
     problem = problems.get("zhou2026/mdtp3")

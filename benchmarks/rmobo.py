@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from benchmarks.measurement import Measurement, processor_seconds
 from reprolib import methods, problems
 from reprolib.arrays import Array
 from reprolib.metrics import pareto_front
 from reprolib.parts.rmobo.experiments import ITERATIONS
 from reprolib.problems import Problem
 from reprolib.trials.loop import run_trial
-from reprolib.trials.timing import Measurement, processor_seconds
 
 _STEPS = 2
 

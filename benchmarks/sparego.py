@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import differential_evolution
 
+from benchmarks.measurement import Measurement, processor_seconds
 from reprolib import methods, problems
 from reprolib.arrays import Array
 from reprolib.parts.sparego.method import Parego
 from reprolib.trials.loop import run_trial
-from reprolib.trials.timing import Measurement, processor_seconds
 
 
 def trial() -> Iterator[Measurement]:
