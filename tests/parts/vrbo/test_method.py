@@ -239,11 +239,11 @@ def test_ensga2_takes_noise_on_the_outputs():
 @pytest.mark.parametrize(
     ("name", "problem", "settings", "message"),
     [
-        ("vrbo", MDTP3, {"alpha": -1}, "alpha must be finite and not negative"),
+        ("vrbo", MDTP3, {"alpha": -1}, "alpha must be at least 0"),
         ("vrbo", MDTP3, {"p_v": float("nan")}, "p_v must be finite"),
         ("vrbo", MDTP3, {"form": "txt"}, "Did you mean 'text'"),
         ("vrbo", MDTP3, {"kernel": "rfb"}, "Unknown kernel"),
-        ("ensga2", MDTP3, {"patience": -1}, "patience must be finite and not negative"),
+        ("ensga2", MDTP3, {"patience": -1}, "patience must be at least 0"),
         ("vrbo", MDTP3, {"samples": 1}, "at least 2"),
         ("vrbo", MDTP3, {"p_v_each": "0.1"}, "needs 2 positive numbers"),
         ("vrbo", MDTP3, {"p_v_each": "a,b"}, "needs 2 positive numbers"),
