@@ -41,14 +41,15 @@ def _sizes(test: Test) -> list[Any]:
 def rule_code(notebook: dict[str, Any], name: str) -> list[str]:
     """The code that gives a claim's verdict, with each string blanked.
 
-    That is the verdict's expression, and each function of the notebook and each variable of the
-    claim's cell that it uses, directly or through another.
+    That is the verdict's expression, and each function of the notebook and each variable of its
+    cells of rules and claims that it uses, directly or through another.
     """
-    trees = [ast.parse("".join(c["source"])) for c in notebook["cells"] if c["cell_type"] == "code"]
+    cells = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    trees = [ast.parse("".join(cell["source"])) for cell in cells]
     # A notebook with several benchmarks puts the benchmark before the name.
     names = (name, name.partition("-")[2])
-    ((cell, call),) = [
-        (tree, node)
+    (call,) = [
+        node
         for tree in trees
         for node in ast.walk(tree)
         if isinstance(node, ast.Call) and ast.unparse(node.func) in ("claim", "book.claim")
@@ -56,7 +57,9 @@ def rule_code(notebook: dict[str, Any], name: str) -> list[str]:
     ]
     defined: dict[str, ast.AST] = {
         target.id: statement
-        for statement in cell.body
+        for cell, tree in zip(cells, trees, strict=True)
+        if any(tag.startswith(("rules", "claims")) for tag in cell["metadata"].get("tags", []))
+        for statement in tree.body
         if isinstance(statement, ast.Assign)
         for target in ast.walk(statement.targets[0])
         if isinstance(target, ast.Name)

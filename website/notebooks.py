@@ -1,7 +1,8 @@
 """A notebook as the site shows it: its stored cells, with the claims and figures of all its runs.
 
-Tags say what a cell makes: an artefact's name such as `fig03`, `sliders`, or `claims`. Where two
-cells make claims, `claims:table5/` marks the one with those whose names begin `table5/`.
+Tags say what a cell makes: an artefact's name such as `fig03`, `sliders`, or `claims`. Where several
+cells make claims, `claims:table5/` marks the one with those whose names begin `table5/`, and
+`claims:mars-is-best` the one with just that claim.
 """
 
 import re
@@ -90,7 +91,8 @@ def _by_tag(claims: Sequence[Claim], present: Sequence[str]) -> dict[str, list[C
     found: dict[str, list[Claim]] = {}
     for claim in claims:
         full = "claims:" + claim["id"].partition("/")[2]
-        tag = max(["claims", *filter(full.startswith, present)], key=len)
+        fitting = [tag for tag in present if tag == full or (tag[-1] == "/" and full.startswith(tag))]
+        tag = max(["claims", *fitting], key=len)
         found.setdefault(tag, []).append(claim)
     return found
 

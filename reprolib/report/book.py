@@ -202,6 +202,8 @@ class Book:
             "trials": int(verdict.trials),
             "profile": self.profile,
         }
+        if kind == "headline":
+            print(textwrap.fill(f"The rule gives '{verdict.outcome}'. Ours: {verdict.ours}.", 100))
 
     def claims(self, notebook: str, benchmark: str | None = None) -> pd.DataFrame:
         """Save the claims that the notebook of this name recorded, and return them as a table."""

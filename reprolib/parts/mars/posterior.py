@@ -164,6 +164,9 @@ class MeanSamples(JointSamples):
 def base_samples(rows: int, samples: int, rng: np.random.Generator) -> Array:
     """Quasi-random standard normals in single precision, (rows, samples).
 
+    The covariances stay in double precision: with a noise variance of 1e-7, single precision's
+    rounding would exceed the posterior variance.
+
     Scrambling a Sobol sequence in thousands of dimensions costs more than the rest of a step. So
     one scrambled set is kept, and each use reflects its dimensions at random. Rows beyond that set,
     where 256 points have no uniformity left to offer, repeat it with the samples shuffled.
