@@ -1,4 +1,4 @@
-"""The layout of docs/architecture.md: imports point down, and the core names no paper."""
+"""The layout of docs/architecture.md: imports point down, and the helper names no paper."""
 
 import ast
 import re

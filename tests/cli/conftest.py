@@ -77,11 +77,11 @@ class Project:
         self.env = {k: v for k, v in os.environ.items() if k != "REPROLIB_OUT"}
         self.env["PYTHONPATH"] = str(root)
 
-    def write_notebook(self, name, sources):
+    def write_notebook(self, name, sources, paper="tiny"):
         cells = [nbformat.v4.new_code_cell(source) for source in sources]
         cells[0].metadata.tags = ["parameters"]
         kernel = {"name": "some-other-python", "language": "python", "display_name": "Other"}
-        path = self.root / "notebooks" / "tiny" / f"{name}.ipynb"
+        path = self.root / "notebooks" / paper / f"{name}.ipynb"
         path.parent.mkdir(parents=True, exist_ok=True)
         nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
 

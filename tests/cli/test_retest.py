@@ -131,9 +131,9 @@ def test_a_fingerprint_notices_a_limit_but_not_a_word_or_a_drawing():
 
     def after(old, new):
         notebook = copy.deepcopy(source(test.job.path))
-        assert old in json.dumps(notebook["arms"])
-        for arm in notebook["arms"]:
-            arm["source"] = "".join(arm["source"]).replace(old, new)
+        assert old in json.dumps(notebook["cells"])
+        for cell in notebook["cells"]:
+            cell["source"] = "".join(cell["source"]).replace(old, new)
         return rule_code(notebook, "finds-robust-front")
 
     usual = after("median", "median")

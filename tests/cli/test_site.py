@@ -403,7 +403,7 @@ def test_two_sliders_show_the_frame_of_their_setting(browser, monkeypatch):
     monkeypatch.setattr(steering, "current", lambda: steering.Steering("", "", frames=True))
     monkeypatch.setattr(widgets, "display", shown.append)
     widgets.sliders(draw, stills=[{"width": 2, "colour": "k"}], width=[1, 2, 3], colour=["w", "k"])
-    script = (paths.ROOT / "docs" / "static" / "site.js").read_text(encoding="utf-8")
+    script = (paths.ROOT / "website" / "static" / "site.js").read_text(encoding="utf-8")
     page = browser.new_page()
     page.set_content(f"<script>{script}</script>{shown[0].data}")
     frame = page.locator("img:visible")
