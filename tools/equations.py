@@ -8,7 +8,7 @@ from reprolib import papers, paths
 from reprolib.report.equations import places
 from reprolib.trials.paper import REPORT, Paper
 
-_HEADER = "| In the paper | Explained in | Computed by |\n| --- | --- | --- |\n"
+_HEADER = "| In the paper | Explained in | Computed by |\n|---|---|---|\n"
 
 
 def pages() -> dict[Path, str]:

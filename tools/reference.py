@@ -12,21 +12,44 @@ _MODULES = ("problems", "noise", "risk", "metrics", "methods", "report", "report
 
 
 def page() -> str:
-    taught = [f"parts.{module.name}" for module in pkgutil.iter_modules(parts.__path__)]
     lines = [
         "# Reference",
-        "Every public name, from its docstring. Later releases keep these working. "
-        "`help(name)` has the rest of each description.",
+        "Every public name. Later releases keep these working. `help(name)` describes each in full.",
     ]
-    for module in [
-        reprolib,
-        *(importlib.import_module(f"reprolib.{m}") for m in (*_MODULES, *taught)),
-    ]:
-        members = {name: getattr(module, name) for name in module.__all__}
-        rows = [row for name, member in members.items() for row in _rows(name, member)]
-        if rows:
-            lines += [f"## `{module.__name__}`", _summary(module), "\n".join(rows)]
+    described: list[Any] = []
+    for module in [reprolib, *(importlib.import_module(f"reprolib.{name}") for name in _MODULES)]:
+        rows = []
+        for name in module.__all__:
+            member = getattr(module, name)
+            is_known = any(member is other for other in described)
+            rows += [f"- `{name}`"] if is_known else _rows(name, member)
+            described.append(member)
+        lines += [f"## `{module.__name__}`", "\n".join(rows)]
+    lines += [
+        "## The papers' pieces",
+        "The notebooks build each method from these, and explain them.",
+    ]
+    for found in pkgutil.iter_modules(parts.__path__):
+        module = importlib.import_module(f"reprolib.parts.{found.name}")
+        if names := getattr(module, "__all__", []):
+            listed = ", ".join(_with_methods(name, getattr(module, name)) for name in names)
+            lines.append(f"`{module.__name__}`: {listed}.")
     return "\n\n".join(lines) + "\n"
+
+
+def _with_methods(name: str, member: Any) -> str:
+    methods = ", ".join(f"`{key}`" for key in _methods(member))
+    return f"`{name}` ({methods})" if methods else f"`{name}`"
+
+
+def _methods(member: Any) -> dict[str, Any]:
+    """The public methods of a class. Anything else has none."""
+    if not inspect.isclass(member):
+        return {}
+    public = {key: value for key, value in vars(member).items() if not key.startswith("_")}
+    return {
+        key: value for key, value in public.items() if inspect.isfunction(value) and value.__doc__
+    }
 
 
 def _rows(name: str, member: Any) -> list[str]:
@@ -35,9 +58,8 @@ def _rows(name: str, member: Any) -> list[str]:
     if not callable(member) or not inspect.getdoc(member):
         return [f"- `{name}`"]
     rows = [f"- `{name}{_arguments(member)}`: {_summary(member)}"]
-    for key, value in vars(member).items() if inspect.isclass(member) else []:
-        if not key.startswith("_") and inspect.isfunction(value) and value.__doc__:
-            rows.append(f"  - `{key}{_arguments(value)}`: {_summary(value)}")
+    for key, method in _methods(member).items():
+        rows.append(f"  - `{key}{_arguments(method)}`")
     return rows
 
 
