@@ -5,7 +5,8 @@ import sys
 
 if __name__ == "__main__":
     # -m puts the working folder first on the path, where a user's `random.py` would hide Python's.
-    if sys.path[0] == os.getcwd() != os.path.dirname(os.path.dirname(__file__)):
+    holds_reprolib = os.getcwd() == os.path.dirname(os.path.dirname(__file__))
+    if sys.path[0] == os.getcwd() and not holds_reprolib:
         del sys.path[0]
     from reprolib.cli import main
 

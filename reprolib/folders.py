@@ -27,4 +27,6 @@ def load(paper: str, module: str) -> Any:
     if paper not in FOLDERS:
         return None
     name = f"reprolib.parts.{FOLDERS[paper]}.{module}"
-    return find_spec(name) and getattr(importlib.import_module(name), DEFINES[module])
+    if find_spec(name) is None:
+        return None
+    return getattr(importlib.import_module(name), DEFINES[module])

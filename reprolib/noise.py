@@ -113,7 +113,8 @@ class InputNoise(Noise):
         return draws if self.mixing is None else draws @ np.transpose(self.mixing)
 
     def scaled(self, factor: float) -> "InputNoise":
-        return replace(self, marginals=[m and _scaled(m, factor) for m in self.marginals])
+        marginals = [None if m is None else _scaled(m, factor) for m in self.marginals]
+        return replace(self, marginals=marginals)
 
     def box(self, coverage: float = 0.95) -> Array:
         """The lower and the upper end of each marginal, (2, d), before any mixing or scale.
@@ -196,7 +197,8 @@ def _scaled(marginal: Any, factor: float) -> Any:
     """The distribution of `factor` times a variable, of the same family."""
     from scipy import stats
 
-    if not isinstance(family := marginal.dist, stats.rv_continuous):
+    family = marginal.dist
+    if not isinstance(family, stats.rv_continuous):
         raise UsageError("Only continuous noise can be scaled.")
     shapes = (family.shapes or "").replace(",", " ").split()
     given = dict(zip([*shapes, "loc", "scale"], marginal.args, strict=False)) | marginal.kwds
@@ -208,7 +210,8 @@ def _is_distribution(marginal: Any) -> bool:
     """Whether it is one distribution, with all its parameters given and valid."""
     try:
         with np.errstate(invalid="ignore"):
-            return np.ndim(median := marginal.ppf(0.5)) == 0 and bool(np.isfinite(median))
+            median = marginal.ppf(0.5)
+            return np.ndim(median) == 0 and bool(np.isfinite(median))
     except (AttributeError, TypeError):
         return False
 

@@ -27,8 +27,13 @@ CONFIRMATION = DATA / "confirmation"
 OUT_VARIABLE = "REPROLIB_OUT"
 
 
-def output_directory() -> Path:
-    """Where a run writes. It is never the shipped `figures/` or `data/`, unless a user names them."""
+def output_directory(named: str | None = None) -> Path:
+    """Where a run writes. It is never the shipped `figures/` or `data/`, unless a user names them.
+
+    named: the value of `--out`, if it was given.
+    """
+    if named:
+        return Path(named).resolve()
     if (steered := steering.current()) is not None:
         return Path(steered.out)
     if chosen := os.environ.get(OUT_VARIABLE):
@@ -66,7 +71,7 @@ def write_record(path: Path, rows: Mapping[str, Any]) -> None:
 
 
 def _replace(new: Path, old: Path) -> None:
-    """Windows refuses while another process has the old file open, which a reader soon has not."""
+    """Move `new` over `old`. Windows refuses while the old file is open, so wait and try again."""
     for pause in (0.01, 0.1, 1.0):
         with suppress(PermissionError):
             new.replace(old)

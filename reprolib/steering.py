@@ -27,7 +27,7 @@ class Retest:
 
 @dataclass(frozen=True)
 class Asked:
-    """A reader's question to one figure or table. The notebook saves no other.
+    """A reader's request to remake one figure or table with changes. Only that one is saved.
 
     trials: a private file with the trials that stand for each arm, and those of the entrants.
     problems: for each benchmark, the name of the problem that they ran on.
@@ -47,7 +47,7 @@ class Steering:
     out: the output folder, which has the trials that the command ran.
     scratch: where the notebook's files wait until all of it has run.
     changes: the parameters that are not the paper's.
-    vouched: whether the code is the shipped code, so that other numbers are an honest rerun's.
+    vouched: whether the code is unedited. If so, numbers that differ are not marked as changed.
     fresh: whether to use none of the shipped trials.
     frames: whether sliders draw every frame, for a page that has no kernel.
     made: for a report, the files that the run's other notebooks made, relative to `out`.

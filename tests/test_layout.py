@@ -72,11 +72,11 @@ def test_the_helper_names_no_paper_and_none_of_their_settings():
     theirs |= {f.name for name in methods.names() for f in fields(methods.find(name).settings_type)}
     theirs |= {name for paper in papers.declared().values() for name in paper.ranges}
     assert {"n_xi", "p_v", "fragile", "mars-nei", "duro2019"} <= theirs
-    theirs -= {*baselines.METHODS, *(f.name for f in fields(baselines.Nsga2Settings))}
+    theirs -= set(baselines.METHODS)
     # These are also plain words of the field, or of NumPy and Matplotlib.
     theirs -= {"alpha", "clip", "design", "exact", "kernel", "noise", "observed", "reference_point"}
     theirs -= {"agreement", "risk", "samples", "search", "target", "tolerance", "width"}
-    theirs -= {"coverage", "epsilon", "eta", "observations"}
+    theirs -= {"coverage", "epsilon", "eta", "form", "observations"}
     helper = [name for name in TREES if top(name) not in ("parts", "study", "folders")]
     assert not {
         (name, word) for name in helper for word in words_in_code(TREES[name]) if word in theirs

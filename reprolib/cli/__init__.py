@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _own_process_settings() -> Iterator[None]:
-    """Set the process up for a command, and put back what a caller in Python had."""
+    """For one command: one thread a process, short warnings, and SIGTERM treated as Ctrl-C."""
     # Workers and kernels inherit these. Many one-thread processes beat a few threaded ones here,
     # and a file such as `random.py` in the working folder must not be taken for a module.
     ours = dict.fromkeys([*_THREAD_VARIABLES, "PYTHONSAFEPATH"], "1")

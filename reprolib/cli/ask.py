@@ -27,7 +27,7 @@ def run(options: Namespace) -> int:
 
 
 def _is_asked(target: str, options: Namespace) -> bool:
-    """Whether a target is given more than its notebook's own parameters."""
+    """Whether a target is asked a question: --with, a sweep, or a parameter its notebook lacks."""
     if target not in comparisons():
         return False
     if options.entrants:
@@ -70,7 +70,7 @@ def _ask(targets: list[str], options: Namespace) -> int:
     asked = {target: questions(target, given[target], options.entrants) for target in targets}
     files = [path for target in targets for path in answer.files(asked[target], given[target])]
     out = pipeline.output_directory(options, files)
-    # A variant keeps its yardstick there.
+    # A changed problem saves its true front in the output folder, which it finds by this variable.
     os.environ[paths.OUT_VARIABLE] = str(out)
     store = Store.for_profile("stored", out, fresh=options.fresh)
     failures = _run_trials(

@@ -82,7 +82,8 @@ def _twins(specs: list[TrialSpec], fingerprints: dict[TrialSpec, str]) -> list[T
     groups = defaultdict(list)
     for spec in specs:
         groups[spec.problem, fingerprints[spec]].append(spec)
-    return [spec for group in groups.values() if len({s.method for s in group}) > 1 for spec in group]
+    mixed = [group for group in groups.values() if len({spec.method for spec in group}) > 1]
+    return [spec for group in mixed for spec in group]
 
 
 def _other_seeds(root: Path, spec: TrialSpec, specs: list[TrialSpec]) -> list[Path]:
@@ -99,7 +100,8 @@ def _files(root: Path, wanted: list[str]) -> list[Path]:
     for folder in wanted:
         if folder.strip("/") not in known:
             raise unknown("folder of trials", folder, known)
-    found = {path for folder in wanted or [""] for path in (root / folder.strip("/")).rglob("*")}
+    searched = [root / folder.strip("/") for folder in wanted] or [root]
+    found = {path for folder in searched for path in folder.rglob("*")}
     # Checkpoints, files that were set aside, and what a file manager leaves are not records.
     files = [p for p in sorted(found) if p.suffix == ".npz" and not p.name.startswith(".")]
     if not files:
@@ -108,7 +110,10 @@ def _files(root: Path, wanted: list[str]) -> list[Path]:
 
 
 def _check(root: Path, path: Path) -> tuple[TrialSpec | None, str, dict[str, Finding]]:
-    """If a file is fit to be rerun, its trial and a fingerprint of its designs; and the findings."""
+    """Check one record. Returns its spec, a hash of its designs, and what each check found.
+
+    The spec is None and the hash is empty if the record must not be rerun.
+    """
     try:
         trial = Trial.load(path)
     except DamagedRecordError:
@@ -122,7 +127,7 @@ def _check(root: Path, path: Path) -> tuple[TrialSpec | None, str, dict[str, Fin
     if path != root / spec.path or not is_trial_of(trial, spec):
         return _unfit(f"it is not the finished trial that its name says, but {spec}")
     if root == paths.TRIALS and is_outgoing(spec.path):
-        # Today's method starts and searches otherwise, so only its values can be checked.
+        # An earlier revision of the method made this record, so only its values can be checked.
         values = {"observations": check_observations(trial), "scores": check_scores(trial)}
         return None, "", {"files": (UNDECIDED, ""), **values}
     if trial.revision != spec.kind.revision:

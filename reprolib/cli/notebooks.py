@@ -27,7 +27,7 @@ class Execution:
     failure: str | MissingFrameworkError | None = None
 
     def file(self, plain: Path) -> Path | None:
-        """The file that it made in place of `plain`, whose name may carry a change."""
+        """The file that it made for the path `plain`. Its name may have a label, like `@seeds=3`."""
         return next((path for path in self.files if _unlabelled(path) == plain), None)
 
 

@@ -141,7 +141,11 @@ def trials(options: Namespace) -> int:
 
 def _specs(counts: Sequence[tuple[list[Arm], int | None]], profile: str) -> list[TrialSpec]:
     """The trials of some lists of arms, each given with its count of seeds or with None."""
-    asked = {first: n for arms, n in counts if n for first in distinct_specs(arms, profile, 1)}
+    # An arm's first trial stands for the arm, so that a huge request is refused before it is built.
+    asked: dict[TrialSpec, int] = {}
+    for arms, seeds in counts:
+        if seeds:
+            asked |= dict.fromkeys(distinct_specs(arms, profile, 1), seeds)
     check_count(sum(asked.values()))
     specs = dict.fromkeys(spec for arms, n in counts for spec in distinct_specs(arms, profile, n))
     # Seed by seed, so that a run that is stopped early has covered every arm evenly.
@@ -184,7 +188,8 @@ class Workers(ExitStack):
 
     def run(self, costs: dict[TrialSpec, float], store: Store) -> list[str]:
         """Run trials, each given with its expected seconds. Returns a line for each that failed."""
-        if not (specs := list(costs)):
+        specs = list(costs)
+        if not specs:
             return []
         outcomes: Any
         if self._client:
@@ -206,7 +211,7 @@ class Workers(ExitStack):
 
 def output_directory(options: Namespace, files: Sequence[Path] = ()) -> Path:
     """The output folder, once it is known that it can take these `files`."""
-    out = Path(options.out).resolve() if options.out else paths.output_directory()
+    out = paths.output_directory(options.out)
     if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
         raise UsageError(f"Cannot write under {out}: a file is in the way.")
     if files and out == paths.ROOT:

@@ -125,7 +125,7 @@ def results(options: Namespace) -> Iterator[dict[str, Any] | str]:
 
 def store_for(options: Namespace) -> Store:
     """Each word has a folder of its own, named by its first seed."""
-    out = Path(options.out).resolve() if options.out else paths.output_directory()
+    out = paths.output_directory(options.out)
     return Store(out / "retest" / str(first_seed(options.word.strip())) / "trials")
 
 
@@ -165,7 +165,7 @@ def plan(targets: Sequence[str], retest: Retest) -> list[Test]:
 
 def judge(test: Test) -> Iterator[dict[str, Any] | str]:
     """Run a test's notebook on trials that exist. Prints and yields each claim's row."""
-    # As one of a pool, the kernel is ended by Ctrl-C.
+    # Unlike `execute`, `execute_all` ends the kernel on Ctrl-C.
     ((_, execution),) = notebooks.execute_all([test.job], test.folder, 1)
     if (file := execution.file("figures" / test.job.claims_file())) is None:
         yield f"{test.name}: {execution.failure}"
@@ -182,7 +182,8 @@ def judge(test: Test) -> Iterator[dict[str, Any] | str]:
 
 
 def _row(test: Test, stored: dict[str, Any], new: dict[str, Any] | None) -> dict[str, Any]:
-    verdict, ours, trials = (new and new[key] for key in ("verdict", "ours", "trials"))
+    """One claim's row of the output. Under --estimate, `new` is None, and so are its results."""
+    verdict, ours, trials = (new[key] if new else None for key in ("verdict", "ours", "trials"))
     full = max((arm.protocol.seeds for arm in test.arms), default=0)
     if new and (test.retest.seeds or full) < full:
         look = f"Quick look, with {test.retest.seeds} of the paper's {full} seeds"

@@ -123,7 +123,7 @@ def _bundled(module: str) -> Any:
 
 
 def _outputs(options: Namespace) -> Outputs:
-    root = Path(options.out) if options.out else paths.output_directory()
+    root = paths.output_directory(options.out)
     if os.path.lexists(root) and not root.is_dir():
         raise UsageError(f"{root} is a file. Name a folder to write into.")
     return Outputs(root)

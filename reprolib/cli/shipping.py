@@ -47,7 +47,7 @@ def differences(job: Job, execution: Execution, out: Path) -> list[str]:
 
 
 def restore_missing(job: Job, execution: Execution, out: Path) -> None:
-    """Put back any of a job's files that `figures/` lacks, unless the numbers are other ones."""
+    """Put back any of a job's files that `figures/` lacks, unless their numbers have changed."""
     folder = paths.FIGURES / job.paper.id
     with_numbers = [a for a in job.artefacts if (folder / f"{a.name}.csv").exists()]
     moved = [a.name for a in with_numbers if change(job, a, execution, out)]
@@ -65,7 +65,7 @@ def ship(job: Job, execution: Execution, out: Path) -> None:
     paths.write_together({paths.FIGURES / f: (out / "figures" / f).read_bytes() for f in made})
     for file in set(job.files()) - set(made):
         (paths.FIGURES / file).unlink(missing_ok=True)
-    # Of a sweep over benchmarks, the notebook keeps the outputs of its own.
+    # A notebook that runs once for each benchmark stores only the outputs of its default one.
     if not job.changes:
         paths.write_atomically(job.path, _tidied(out / job.executed()))
         originals.record([job.path])

@@ -26,7 +26,7 @@ class Job:
 
     changes: the parameters that are not the original's, whether by a flag or by a saved edit.
     asked: the artefacts that were named as targets.
-    adopts: whether the notebook's code as it is saved is to become the original's.
+    adopts: whether the saved notebook counts as the shipped one, as under --update-notebooks.
     retest: the blind test that it is a part of, if any.
     fresh, frames: as in `Steering`.
     """
@@ -50,7 +50,7 @@ class Job:
 
     @property
     def original(self) -> originals.Version:
-        return (originals.saved if self.adopts else originals.original)(self.path)
+        return originals.saved(self.path) if self.adopts else originals.original(self.path)
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -137,7 +137,7 @@ class Job:
         return any(is_edited(arm.specs("stored", 1)[0]) for arm in self.arms)
 
     def files(self, label: str = "") -> list[Path]:
-        """Its figures, tables and claims, inside a folder of figures."""
+        """The paths of its figures, tables and claims under `figures/`. `label` ends each stem."""
         names = [f"{a.name}{label}{suffix}" for a in self.artefacts for suffix in a.suffixes]
         return [*(Path(self.paper.id, name) for name in names), self.claims_file(label)]
 
@@ -163,7 +163,7 @@ class Job:
         return jobs or [self]
 
     def changed(self, parameters: Mapping[str, Any]) -> "Job":
-        """The same notebook with those of `parameters` that it has."""
+        """A copy of the job with these parameters set. Any that its notebook lacks are ignored."""
         known = self.defaults
         merged = {**self.changes, **parameters}
         return replace(self, changes={k: v for k, v in merged.items() if known.get(k, v) != v})

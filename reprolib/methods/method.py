@@ -97,7 +97,7 @@ class Method:
     _recommends_evaluated: ClassVar[bool] = True
     """False for a method that may recommend designs from its model, which it never evaluated."""
     _model_free: ClassVar[bool] = False
-    """True for a method that is quick, and that rounding cannot send another way."""
+    """True for a quick method that picks the same designs on any processor. `verify` replays it."""
 
     def __init__(self, problem: Problem, settings: Any, seed: int) -> None:
         self.problem = problem
@@ -143,7 +143,8 @@ class Method:
                 f"{len(X)} designs need outcomes of shape ({len(X)}, {self.problem.n_objectives}) "
                 f"and a row of slacks each, not {Y.shape} and {slack.shape}."
             )
-        if not (finite := np.isfinite(Y).all(axis=1) & np.isfinite(slack).all(axis=1)).all():
+        finite = np.isfinite(Y).all(axis=1) & np.isfinite(slack).all(axis=1)
+        if not finite.all():
             raise UsageError(f"The outcome of design {X[~finite][0].tolist()} is NaN or infinite.")
         if self.evaluations == 0:
             self.slack = np.empty((0, slack.shape[1]))

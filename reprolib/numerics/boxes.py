@@ -29,7 +29,10 @@ def mvar_boxes(samples: Array, spare: int, lower: Array, upper: Array) -> int:
     order = np.empty((last + 1, n), np.int64)
     for m in range(last + 1):
         order[m] = np.argsort(samples[m])
+    # For each sample, the objective in which it was given up, or -1 while it must still be met.
     given_up_in = np.full(n, -1)
+    # The recursion is a loop, at depth m. For each objective, `low` and `high` are the samples at the
+    # ends of the slab, `position` is a place in `order`, and `left` counts the spare samples.
     position, low = np.zeros(last + 1, np.int64), np.full(last + 1, -1)
     high, left = np.zeros(last + 1, np.int64), np.full(last + 1, spare)
     m = count = 0

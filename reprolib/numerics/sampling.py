@@ -14,6 +14,7 @@ def sobol(count: int, dimension: int, seed: Seed) -> Array:
     # An integer keeps SciPy from spawning, which would ignore how far a generator has advanced.
     scramble = int(np.random.default_rng(seed).integers(2**63))
     points = qmc.Sobol(dimension, rng=scramble).random_base2(max(count - 1, 0).bit_length())
+    # The points are multiples of 2**-30. Half a step keeps them off 0, where a quantile is infinite.
     return points[:count] + 2.0**-31
 
 

@@ -46,7 +46,8 @@ def _of_paper(paper: str) -> dict[str, Problem]:
 @cache
 def _variant(problem: Problem, changes: str) -> Problem:
     try:
-        values = {name: float(value) for name, value in (c.split("=") for c in changes.split(","))}
+        pairs = [change.split("=") for change in changes.split(",")]
+        values = {name: float(value) for name, value in pairs}
     except ValueError:
         raise UsageError(f"A variant's changes read like alpha=0.7, not {changes}.") from None
     return problem.variant(**values)

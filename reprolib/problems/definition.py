@@ -55,7 +55,7 @@ def definition(problem: Problem) -> str:
 
 
 def label(problem: Problem) -> str:
-    """The name for a problem's trials: its own, unless that belongs to another built-in problem."""
+    """The problem's name in a record. An altered copy of a built-in one gets `CHANGED` added."""
     built_in = problems.namesake(problem) or problem
     same = built_in is problem or definition(built_in) == definition(problem)
     return problem.name if same else problem.name + CHANGED

@@ -14,7 +14,7 @@ from reprolib.noise import InputNoise, Noise
 
 DEFAULT_RULE = "default"
 VARIANT = "@"
-"""Parts a variant's changes from the name of its original, as in `toy@alpha=0.7`."""
+"""The sign between a problem's name and a variant's changes, as in `toy@alpha=0.7`."""
 
 
 class Scoring:
@@ -48,7 +48,10 @@ class Scoring:
         return {} if problem.alpha is None else {"alpha": problem.alpha}
 
     def adapt(self, changed: "Problem", changes: dict[str, float]) -> "Problem":
-        """A variant with its own yardstick. `changed` has the new name, `alpha` and noise so far."""
+        """Finish making a variant, by updating whatever its scores are measured against.
+
+        changed: the problem, which already has its new name, `alpha` and noise.
+        """
         return changed
 
 

@@ -36,7 +36,7 @@ class Answer:
 
     def __init__(self, question: Question, store: Store) -> None:
         self.question = question
-        # The notebook looks for each arm under the paper's setting. The mark says what changed.
+        # The notebook selects trials by the paper's settings, so changed trials keep those labels.
         self._of_arm = {
             arm.key: [
                 replace(question.trial(spec, store), setting=arm.specs("stored", 1)[0].setting)
@@ -81,7 +81,7 @@ class Answer:
         return ran.files
 
     def _enter(self, trial: Trial) -> None:
-        """Add a reader's trial, and a copy of it for each further final choice of the paper's."""
+        """Add a reader's trial, and a copy for each other way that the paper picks a final set."""
         self._entered.append(trial)
         self._labels[trial.method] = trial.method
         for rule, words in self.question.comparison.entry.also:
@@ -233,7 +233,8 @@ def _show(path: Path) -> None:
         # A smaller copy keeps the notebook's file small.
         with Image.open(path) as picture:
             picture.thumbnail((720, 1440))
-            picture.convert("RGB").quantize().save(small := io.BytesIO(), "png")
+            small = io.BytesIO()
+            picture.convert("RGB").quantize().save(small, "png")
         display({"image/png": small.getvalue(), "text/plain": path.name}, raw=True)
     else:
         display(Markdown(path.read_text(encoding="utf-8")))

@@ -94,7 +94,8 @@ class Article:
     def plot(self, figure: Figure, caption: str) -> None:
         """Show a plot of the report's own, sharp enough to print."""
         stamp(figure, self._warning)
-        figure.savefig(buffer := io.BytesIO(), format="png", metadata={"Software": None})
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", metadata={"Software": None})
         plt.close(figure)
         _show_picture(buffer.getvalue(), caption, round(90 * figure.get_figwidth()))
 
@@ -170,7 +171,7 @@ def _show_picture(png: bytes, caption: str, width: int) -> None:
     # In 256 colours it looks the same, at a third of the size.
     picture = Picture.open(io.BytesIO(png)).convert("RGB")
     small = picture.quantize(256, Picture.Quantize.MAXCOVERAGE, dither=Picture.Dither.NONE)
-    small.save(buffer := io.BytesIO(), "png", optimize=True)
-    png = buffer.getvalue()
-    display(Image(png, format="png", width=width, alt=escape(caption)))
+    buffer = io.BytesIO()
+    small.save(buffer, "png", optimize=True)
+    display(Image(buffer.getvalue(), format="png", width=width, alt=escape(caption)))
     _show("legend", caption)

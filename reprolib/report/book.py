@@ -175,13 +175,15 @@ class Book:
         """
         if kind not in KINDS:
             raise unknown("kind", kind, KINDS)
-        given = [verdict, *(alternatives or {}).values(), *(control or ())[1:]]
+        given = [verdict, *(alternatives or {}).values()]
+        if control:
+            given += control[1:]
         if any(type(one) is not Verdict for one in given):
             raise UsageError(f"The verdicts of {name} must come from the rules in report.verdicts.")
         if self._steering and self._steering.retest:
             if name not in self._steering.retest.claims:
                 return
-            # Their trials have not been run.
+            # A retest runs no trials for the alternatives or the control.
             alternatives = control = None
         self._claims[name] = {
             "id": f"{self._paper.id}/{name}",
@@ -298,8 +300,7 @@ def _claims_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     table = pd.DataFrame(rows, index=names, columns=["kind", "statement", "published"])
     table["ours"] = [catalogue.our_result(row) for row in rows]
     outcomes = [catalogue.word(row, row["verdict"]) for row in rows]
-    marked = [bool(row["parameters"]) for row in rows]
-    if not any(marked):
+    if not any(row["parameters"] for row in rows):
         table["verdict"] = outcomes
     else:
         table["outcome of the rule"] = outcomes

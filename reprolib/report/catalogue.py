@@ -105,9 +105,9 @@ def _artefacts_of(claim: Mapping[str, Any]) -> list[str]:
 
 
 def confirmations() -> dict[str, list[dict[str, Any]]]:
-    """Each headline's blind tests, by its id.
+    """Each headline's blind tests, oldest first, by its id.
 
-    A later change has voided all but the last, and that one too if it is marked `void`.
+    Only the last one counts, and not even that if it is marked `void`.
     """
     path = paths.CONFIRMATION / "verdicts.json"
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
@@ -148,9 +148,7 @@ def control_text(claim: Mapping[str, Any]) -> str:
         return ""
     words = {REPRODUCED: "passes", PARTLY: "passes in part", NOT_REPRODUCED: "fails"}
     fares = (words | {INCONCLUSIVE: "does not pass"})[control["verdict"]]
-    as_good = control["verdict"] in (REPRODUCED, claim["verdict"])
-    blind = as_good and control["verdict"] in (REPRODUCED, PARTLY)
-    if blind:
+    if control["verdict"] == REPRODUCED or control["verdict"] == claim["verdict"] == PARTLY:
         fares += ", so this test cannot tell them apart"
     return f"{control['name']}: {fares}"
 

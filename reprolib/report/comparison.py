@@ -37,7 +37,7 @@ def difference(artefact: Artefact, shipped: Path, made: bytes) -> str | None:
 
 
 def claim_difference(shipped: Claim | None, made: Claim) -> str | None:
-    """How a claim's verdicts or numbers differ from the shipped claim's, or None. Words may."""
+    """How a claim's verdicts or numbers differ from the shipped ones, or None. Words are ignored."""
     if shipped is None:
         return "the claim is new"
     for key in ("verdict", "ours", "rule", "parts", "alternatives", "control", "trials"):
@@ -68,7 +68,8 @@ def _first_moved(before: Sequence[str], after: Sequence[str], tolerance: float) 
     sizes = [abs(value) for value in old if math.isfinite(value) and value != 0]
     floor = 1e-3 * tolerance * median(sizes or [1e-6])
     for row in range(len(old)):
-        is_close = abs(new[row] - old[row]) <= floor + tolerance * abs(old[row]) < math.inf
+        allowed = floor + tolerance * abs(old[row])
+        is_close = math.isfinite(allowed) and abs(new[row] - old[row]) <= allowed
         if before[row] != after[row] and not is_close:
             return row
     return None

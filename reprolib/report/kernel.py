@@ -14,8 +14,8 @@ from jupyter_client.manager import KernelManager
 from reprolib.frameworks import MissingFrameworkError
 from reprolib.steering import Steering
 
-# Imports, numba and Matplotlib make many small objects, and little garbage to look for among them.
-# Freezing them at exit spares a last search.
+# Imports, numba and Matplotlib make many small objects and little garbage. To save time, the garbage
+# collector runs seldom, and `gc.freeze` lets it skip them at exit.
 _LAUNCH = (
     "import atexit, gc, runpy; gc.set_threshold(100_000); atexit.register(gc.freeze); "
     "runpy.run_module('ipykernel_launcher', run_name='__main__')"

@@ -86,7 +86,10 @@ def _layout(columns: list[list[str]], numeric: list[bool]) -> tuple[str, bool, A
     choices = [("small", False, roomy), ("small", False, whole), ("footnotesize", False, whole)]
     choices += [("scriptsize", True, np.clip(cap, least, stacked)) for cap in np.arange(40, 0, -0.1)]
     room = _TEXT_WIDTH - _LEAST_GAP * (len(columns) - 1)
-    return next((c for c in choices if c[2].sum() * _EMS[c[0]] <= room), choices[-1])
+    for size, stack, widths in choices:
+        if widths.sum() * _EMS[size] <= room:
+            return size, stack, widths
+    return choices[-1]
 
 
 def _tied(text: str, right: bool) -> str:

@@ -61,6 +61,7 @@ class Standing:
         counts = len(self.values[one]), len(self.values[other])
         if min(counts) < verdicts.MINIMUM_TRIALS:
             return False
+        # A rank test's least p-value is 1 over the number of orderings, and must be below 1 / 20.
         return self.by_mean or math.comb(sum(counts), counts[0]) > 20
 
     def differ(self, one: str, other: str) -> bool:
@@ -138,7 +139,8 @@ def ranks_by_budget(artefact: str, seeds: int | None = None) -> tuple[Figure, st
         winner = ranks["all"].idxmin()
         # The latest share at which another method is clearly ahead of the final leader.
         for share in ("half", "a quarter"):
-            if standings[share].differ(leader := ranks[share].idxmin(), winner):
+            leader = ranks[share].idxmin()
+            if standings[share].differ(leader, winner):
                 overtaken.append(f"on {title}, {leader} leads with {share} of it, {winner} with all")
                 break
     panels[0, 0].set_ylabel("Rank")
@@ -203,6 +205,7 @@ def _change(name: str, now: Standing, then: Standing) -> str:
 
 
 def _level_with(name: str, standing: Standing) -> str:
+    """The methods that do not clearly differ from this one, as text."""
     others = [other for other in standing.values if other != name]
     if not all(standing.can_tell(name, other) for other in others):
         return TOO_FEW

@@ -92,7 +92,7 @@ def by_name(claims: Sequence[Mapping[str, Any]], paper: str) -> Claims:
 
 
 def verdict(claims: Claims, key: str) -> str:
-    """The verdict of a claim, or of what stands after a bar. It may be `absent`."""
+    """The verdict for a key such as `claim` or `claim | part`, or "absent" if there is none."""
     name, _, inner = key.partition(" | ")
     if name not in claims:
         return "absent"
@@ -108,7 +108,7 @@ def disagrees(row: Mapping[str, Any]) -> bool:
 
 
 def moved(claims: Claims, verdicts: Mapping[str, str]) -> list[str]:
-    """A line for each of a passage's verdicts that is now another."""
+    """A message for each verdict that has changed since a passage was written."""
     return [
         f"{key} was '{written}' and is now '{verdict(claims, key)}'"
         for key, written in verdicts.items()

@@ -2,7 +2,6 @@
 
 import atexit
 import os
-import signal
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from functools import cache
@@ -11,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from reprolib.frameworks import needs
-from reprolib.trials.processes import die_with_parent
+from reprolib.trials.processes import become_worker
 
 _IDLE_SECONDS = 300
 
@@ -37,6 +36,5 @@ def _executor() -> Any:
 
 
 def _start(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    die_with_parent(parent)
+    become_worker(parent)
     threadpool_limits(1)

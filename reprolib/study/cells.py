@@ -86,7 +86,7 @@ def spellings(text: str, names: Sequence[str]) -> list[int]:
 
 
 def categories(labels: tuple[Any, ...], cell: str) -> list[int]:
-    """The labels that a clean cell may stand for."""
+    """The indices of the labels that a clean cell may stand for."""
     return spellings(cell, [clean(str(label)) for label in labels])
 
 
@@ -203,7 +203,8 @@ def _value(cell: str, item: Input | None, marks: set[str], grouped: bool) -> flo
     item: the input that the cell sets, or None for a result.
     """
     if item is not None and item.labels:
-        if len(found := categories(item.labels, cell)) != 1:
+        found = categories(item.labels, cell)
+        if len(found) != 1:
             labels = ", ".join(map(str, item.labels))
             advice = "or add it to the input's choices, or to its withdrawn if it is one no longer"
             if not (cell + labels).isascii():

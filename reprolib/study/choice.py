@@ -13,7 +13,8 @@ from reprolib.study.model import UNSEEN, Model, farthest
 from reprolib.study.predict import CAUTION, Draws, expected, gain_error, margins, overshoot, unseen
 from reprolib.study.runs import distinct
 
-_PARENTS, _CHILDREN, _NEAR_TIE = 48, 128, 0.02
+_PARENTS, _CHILDREN = 48, 128
+_NEAR_TIE = 0.02
 # The share of the other objectives that counts in each one.
 _AUGMENTATION = 0.02
 

@@ -37,7 +37,7 @@ def _is_output(path: Path) -> bool:
 
 def recommend_command(options: Namespace) -> int:
     runs, _ = _read(options, optional=False)
-    out = Outputs(Path(options.out or paths.output_directory()))
+    out = Outputs(paths.output_directory(options.out))
     path = Path(f"{options.study.stem}-recommended.png")
     out.check([path])
     from reprolib.study.plot import plot

@@ -11,7 +11,9 @@ from reprolib.parts import gp
 
 _VARIANCES = (1.0, 10.0, 100.0)
 _CONSTANT = 2.0
-_SWEEPS, _FEW = 20, 4
+_SWEEPS = 20
+# With fewer failures than this, we never conclude that they strike at random.
+_FEW = 4
 
 
 class Failures:

@@ -11,7 +11,8 @@ from reprolib.errors import UsageError
 from reprolib.study import text, workbook
 
 _DELIMITERS = ",;\t|"
-_TITLE_LINES, _LARGEST_FILE = 100, 50_000_000
+_TITLE_LINES = 100
+_LARGEST_FILE = 50_000_000
 
 
 @dataclass

@@ -36,7 +36,7 @@ _LEAN = 0.4
 # Errors are widened by this factor: no real function is quite a GP, and a search picks the designs
 # that the GP overrates.
 _DOUBT = 1.15
-# On pure noise a GP gains up to about this log-likelihood, and half more for each lengthscale.
+# On pure noise a GP gains up to about this much log-likelihood, plus 0.5 for each lengthscale.
 _LUCK = 1.5
 # How far a design's roughness reaches in the features, and the least variance of it that matters.
 _REACH, _SMOOTH = 0.03, 0.01

@@ -42,7 +42,8 @@ def proposals(model: Model) -> Iterator[Array]:
     rng = np.random.default_rng([model.seed, 1, len(runs.U)])
     gps = [_process(model, output) for output in model.goals + model.slacks]
     draws = model.problem.noise.sample(engine.settings.n_xi, rng)
-    surrogate = (StepModel if space.plain else _Allowed)(model.problem, gps, draws)
+    kind = StepModel if space.plain else _Allowed
+    surrogate = kind(model.problem, gps, draws)
     if isinstance(surrogate, _Allowed):
         surrogate.space = space
     # A run that may no longer be made is nothing to improve on.

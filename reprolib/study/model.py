@@ -33,7 +33,7 @@ FITTED_RUNS = 400
 """Fitting costs the cube of the number of runs, so beyond this it uses a selection of them."""
 
 UNSEEN = 0.7
-"""A share 1 - alpha of the parts may miss a promise. This much of that may leave the bounds."""
+"""Noise may carry at most a share UNSEEN * (1 - alpha) of the parts beyond the bounds and runs."""
 
 # The defaults of max_sd and max_loss, and the margin of a reference, as shares of the runs' range.
 _SD_SHARE, _LOSS_SHARE, _MARGIN = 0.1, 0.3, 0.1
@@ -151,7 +151,7 @@ class Model:
                 self.feasible &= kept
 
     def selection(self, rows: Array) -> Array:
-        """Which of some designs to fit a GP to. Of too many, it takes the best and some far apart."""
+        """Indices into `rows` of the designs to fit to. If too many: the best, and some far apart."""
         if len(rows) <= FITTED_RUNS:
             return np.arange(len(rows))
         costs = np.column_stack([-o.merit(self.means[o.name].to_numpy()) for o in self.objectives])
@@ -162,7 +162,7 @@ class Model:
 
     @cached_property
     def fitted(self) -> Array:
-        """The designs that searches start from."""
+        """The indices in X of the designs that searches start from: at most `FITTED_RUNS`."""
         return self.selection(np.arange(len(self.X)))
 
     @cached_property
@@ -261,7 +261,10 @@ class Model:
         It must not move with later runs, since r-DEMO is replayed from its start.
         """
         first = self.results[objective.name].dropna().to_numpy()[: self.study.initial_size]
-        return objective.max_loss or _LOSS_SHARE * float(np.ptp(first)) or np.inf
+        if objective.max_loss:
+            return objective.max_loss
+        # If the first runs all agree, they give no scale, and any loss is allowed.
+        return _LOSS_SHARE * float(np.ptp(first)) or np.inf
 
     @cached_property
     def too_noisy(self) -> list[int]:
@@ -273,13 +276,17 @@ class Model:
         X = self.space.from_unit(np.vstack([np.full(d, 0.5), sobol(63, d, 0)]))
         strays = self.strays(X, self.outline.noise.sample(512, 0))
         found = []
-        while (shares := strays.any(axis=2).mean(axis=1)).min() > UNSEEN * (1 - self.study.alpha) / 2:
-            found.append(int(strays[shares.argmin()].sum(axis=0).argmax()))
-            strays[..., found[-1]] = False
+        shares = strays.any(axis=2).mean(axis=1)
+        while shares.min() > UNSEEN * (1 - self.study.alpha) / 2:
+            # At the design that strays least, excuse the input that strays most.
+            worst = int(strays[shares.argmin()].sum(axis=0).argmax())
+            found.append(worst)
+            strays[..., worst] = False
+            shares = strays.any(axis=2).mean(axis=1)
         return found
 
     def strays(self, X: Array, noise: Array) -> Array:
-        """For each design, draw and input (n, k, d): whether it passes the bounds and all runs."""
+        """Whether noise takes an input outside its bounds and beyond every run, (n, k, d)."""
         low, high = self.space.extent(self.X)
         made = self.space.realised(X, noise)
         return (made < low) | (made > high)

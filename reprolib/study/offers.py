@@ -62,7 +62,7 @@ def _at_limit(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
     names = [[space.inputs[i].name for i in inputs if row[i] > 0.25] for row in shares]
     leads = _leads(model, rivals, _values(model, rivals), _values(model, best))
     leads[[not row for row in names]] = 0
-    # That an input is at its own best on a bound is no news.
+    # An input that is also an objective is always best on a bound, so that lead is not shown.
     leads[:, [goal.name in model.study.input_names for goal in model.goals]] = 0
     row, m = _largest(leads)
     if leads[row, m] <= 1:
@@ -90,7 +90,7 @@ def _best_run(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
     if len(rows) == 0:
         return []
     rivals = behaviour(model, X[rows], draws, keep_clear=False)
-    # The model says only what the noise takes away. The measurement says from what.
+    # Start from the measured result, and subtract the loss that the model expects from the noise.
     values = _values(model, rivals) + np.nan_to_num(model.gains[rows] - rivals.nominal)
     chosen = _values(model, best)
     for m, goal in enumerate(model.goals):

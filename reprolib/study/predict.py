@@ -22,7 +22,7 @@ from reprolib.study.fit import MEMBERS
 from reprolib.study.model import Model, Output
 
 CAUTION = 0.5
-"""A search favours designs that the GPs flatter, so each counts as this many errors worse."""
+"""A search picks designs that the GPs overrate, so predictions lose this many standard errors."""
 
 _PROBES, _FUNCTIONS = 24, 16
 
@@ -155,7 +155,7 @@ def _works(failures: Failures, points: Array, places: Array) -> Array:
     places: where to take the classifier's deviation. One place for each design is quicker.
     """
     deviation = failures.deviation(places)
-    # A variance of 1 is chance. The rest is the classifier's own doubt.
+    # Of the variance, 1 is the randomness of a run. The rest is the classifier's uncertainty.
     return (failures.mean(points) - CAUTION * np.sqrt(deviation**2 - 1)) / deviation
 
 

@@ -76,7 +76,7 @@ class Runs:
         return values
 
     def column(self, name: str) -> Array:
-        """Each run's value of an input, or of a result if that can be learnt from."""
+        """An input or a result in each run, (n,). A result that the model does not use is NaN."""
         names = self.study.input_names + self.study.output_names
         return np.hstack([self.X, self.values])[:, names.index(name)]
 

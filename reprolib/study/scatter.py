@@ -4,9 +4,10 @@ import numpy as np
 
 from reprolib.arrays import Array
 
-# Prior standard deviations: of the slopes on all the inputs together, and of that on the result.
+# Prior standard deviations: of all the slopes on inputs, the slope on the result, and the constant.
 _INPUTS, _RESULT, _CONSTANT = 0.8, 1.0, 0.5
-_LARGEST_ERROR, _STEPS = 4.0, 30
+_LARGEST_ERROR = 4.0
+_STEPS = 30
 
 
 class Unevenness:
@@ -32,8 +33,10 @@ class Unevenness:
             self.slopes += self.covariance @ (basis.T @ misfit - firmness * self.slopes) / 2
 
     def factor(self, traits: Array) -> Array:
-        """What to multiply a deviation by at traits (..., K). Doubt about the slopes raises it.
+        """How many times the GP's standard deviation a result scatters by, at some designs.
 
+        traits: each design's inputs and then its predicted result, (..., K).
+        The factor is larger where the regression is unsure.
         It is never below 1, since a search would be drawn to wherever the runs were quiet by luck.
         """
         basis = self._basis(traits)

@@ -229,7 +229,8 @@ class _Reader:
     def _check_unnamed(self, others: dict[int, str], row: int, top: int) -> None:
         """Under a header of inputs alone, refuse a number with no name: it may be a result."""
         for column, cell in others.items():
-            if _NUMERIC.match(word := cells.clean(cell).lower()) or cells.is_failure(word):
+            word = cells.clean(cell).lower()
+            if _NUMERIC.match(word) or cells.is_failure(word):
                 raise UsageError(
                     f"row {row} has '{cell.strip()}' in column {column + 1}, which the header in row "
                     f"{top} does not name. Write {', '.join(self.study.output_names)} in that "

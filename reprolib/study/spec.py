@@ -104,7 +104,7 @@ class Study:
     logarithmic, ranges: each result's scale and physical limits, where the user gave them.
     percentages: the results that are in per cent.
 
-    A checkpoint knows its study by the `repr`, so that leaves out what only shapes the model.
+    A checkpoint recognises its study by the `repr`. Fields that only tune the model are not in it.
     """
 
     inputs: tuple[Input, ...]

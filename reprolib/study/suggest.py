@@ -49,7 +49,7 @@ def suggest(runs: Runs, count: int, seed: int, *, attended: bool = True) -> tupl
             waiting = runs.with_pending(repeats)
             rest, _ = suggest(waiting, count - len(repeats), seed, attended=attended)
             return np.vstack([repeats, rest]), notes
-        # r-DEMO is replayed from its start, so it must be told again what it was told once.
+        # r-DEMO is replayed from its start, so it must see the same results, suspect ones included.
         U = _guided(Model(runs, seed) if study.method == "rdemo" else model, count, notes)
     else:
         need = f"{study.initial_size} designs have results"
@@ -64,7 +64,7 @@ def suggest(runs: Runs, count: int, seed: int, *, attended: bool = True) -> tupl
         return X, notes
     if not runs.pending.any():
         return X, [*notes, _REPEATS]
-    # A list of every candidate leaves nothing new, and an untried one teaches more than a repeat.
+    # The user may have listed every allowed design as pending. Suggest those before any repeat.
     finished = Runs.of(study, runs.table[~runs.pending]).with_pending(new)
     more, remarks = suggest(finished, len(X) - len(new), seed, attended=attended)
     notes.append("No other design is left, so those that are listed as pending count as untried.")
@@ -144,7 +144,8 @@ def _space_filling(
     for _ in range(count):
         best = (costs - 0.04 * gaps if space.sums else costs).argmin()
         chosen.append(best)
-        costs += np.abs(pool - pool[best]).max(axis=1) <= (SAME if space.levels.any() else 0)
+        reach = SAME if space.levels.any() else 0
+        costs[np.abs(pool - pool[best]).max(axis=1) <= reach] += 1
         gaps = np.minimum(gaps, np.linalg.norm(points - points[best], axis=1))
     return pool[chosen]
 

@@ -118,8 +118,10 @@ def _sums_up(line: Line, above: list[Line]) -> bool:
         return False
     matches = []
     for column, text in enumerate(line.texts):
-        values = np.array([x for run in above if isinstance(x := loosely(run.texts[column]), float)])
-        if isinstance(value := loosely(text), float) and len(values) > 1:
+        earlier = [loosely(run.texts[column]) for run in above]
+        values = np.array([x for x in earlier if isinstance(x, float)])
+        value = loosely(text)
+        if isinstance(value, float) and len(values) > 1:
             spreads = values.std(), values.std(ddof=1), values.var(ddof=1), np.ptp(values)
             centres = values.mean(), *np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
             statistics = np.array([*spreads, *centres, values.sum(), len(values)])

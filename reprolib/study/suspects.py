@@ -17,7 +17,7 @@ from reprolib.study.space import usual
 _GAP, _CHANCE = 0.5, 1e-4
 # On a logarithmic scale, a miss by this factor is as wide.
 _FACTOR = 5
-# A result that leads all others by far would decide the study alone, so fewer deviations do.
+# A result far ahead of all others would decide the study, so it is suspect from this many deviations.
 _RECORD_DEVIATIONS = 2
 _FEWEST_OTHERS, _MOST_SUSPECTS = 5, 3
 
@@ -52,8 +52,9 @@ def _contradicted(model: Model, name: str) -> Iterator[tuple[int, float]]:
         levels = fit.warp.forward(values)
         gaps = _gaps(fit, levels[kept], groups[kept])
         is_record = turn == 0 and record is not None
+        oddest = record if is_record else values[kept][gaps.argmax()]
         # A code such as -9999 may stand in several runs, which then go together.
-        rest = kept & (values != (record if is_record else values[kept][gaps.argmax()]))
+        rest = kept & (values != oddest)
         if min(len(set(values[rest])), len(set(groups[rest]))) < _FEWEST_OTHERS:
             break
         wide = min(_wide(fit, levels[rest]), _wide(fit, usual(np.unique(levels[known]))))
@@ -74,7 +75,7 @@ def _contradicted(model: Model, name: str) -> Iterator[tuple[int, float]]:
 
 
 def _wide(fit: Fit, levels: Array) -> float:
-    """The least gap from some warped results that may be a mistake."""
+    """How far a value must lie from these warped results before it may be a mistake."""
     gap = _GAP * float(np.ptp(levels))
     return gap if fit.warp.knee is None else min(gap, np.log(_FACTOR))
 

@@ -67,4 +67,6 @@ def _limits(values: Array, in_percent: bool) -> tuple[float, float]:
     spans_decades = 0 <= 100 * values.min() < values.max()
     has_floor = spans_decades or (in_percent and values.min() >= -_OVERSHOOT)
     has_ceiling = in_percent and values.max() <= 100 + _OVERSHOOT
-    return 0 if has_floor else -np.inf, 100 if has_ceiling else np.inf
+    low = 0 if has_floor else -np.inf
+    high = 100 if has_ceiling else np.inf
+    return low, high

@@ -110,8 +110,8 @@ def _shown(cell: Any, formula: Any, calculated: bool) -> str:
             "spreadsheet, recalculate and save it, or type the value",
             formula=True,
         )
-    if type(cell.value) in (int, float) and "%" in (form := cell.number_format or ""):
-        if "%" in _LITERAL.sub("", form):
+    if type(cell.value) in (int, float) and "%" in (cell.number_format or ""):
+        if "%" in _LITERAL.sub("", cell.number_format):
             return spelt(float(f"{100 * cell.value:.15g}")) + "%"
         return spelt(cell.value) + "%"
     return spelt(cell.value)

@@ -159,7 +159,7 @@ def _step(search: Method, problem: Problem, trial: Trial) -> bool:
         trial.slack = _appended(trial.slack, slack)
     search.tell(X, Y, slack)
     _recommend(search, trial, final=False)
-    # The further digits are noise, which would not compress.
+    # Single precision is enough for a time, and makes the record smaller.
     seconds = np.float32(asked - start + time.process_time() - observed)
     trial.step_seconds = np.append(trial.step_seconds, seconds)
     trial.step_evaluations = np.append(trial.step_evaluations, len(X))
@@ -173,7 +173,8 @@ def _appended(earlier: Array, rows: Array) -> Array:
 
 def _recommendation(search: Method, *, final: bool) -> dict[str, Array]:
     """The method's sets of designs, by the names of their rules."""
-    if not isinstance(sets := search.recommend(final=final), dict):
+    sets = search.recommend(final=final)
+    if not isinstance(sets, dict):
         sets = {DEFAULT_RULE: sets}
     if final and DEFAULT_RULE not in sets:
         raise UsageError(f"The method recommended no final set under the name '{DEFAULT_RULE}'.")

@@ -179,7 +179,8 @@ class Paper:
 
     def defaults(self, notebook: NotebookSpec) -> dict[str, Any]:
         """A notebook's parameters, as shipped, whatever has been saved in its file since."""
-        return original(path).parameters if (path := self.path(notebook)).exists() else {}
+        path = self.path(notebook)
+        return original(path).parameters if path.exists() else {}
 
     @property
     def artefacts(self) -> dict[str, tuple[NotebookSpec, Artefact]]:

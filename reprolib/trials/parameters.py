@@ -66,5 +66,7 @@ def _check_benchmark(paper: Paper, notebook: NotebookSpec, name: str) -> None:
 
 def _has_type_of(value: Any, example: Any) -> bool:
     if isinstance(example, list):
-        return isinstance(value, list) and all(_has_type_of(v, example[0]) for v in value if example)
+        if not isinstance(value, list):
+            return False
+        return not example or all(_has_type_of(item, example[0]) for item in value)
     return type(value) is type(example) or (type(value) is int and type(example) is float)

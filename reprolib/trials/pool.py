@@ -4,7 +4,6 @@ import errno
 import multiprocessing
 import os
 import pickle
-import signal
 import sys
 from collections import defaultdict, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -22,7 +21,7 @@ from reprolib.errors import UsageError
 from reprolib.problems.problem import VARIANT
 from reprolib.trials.grid import TrialSpec
 from reprolib.trials.loop import starts_alike
-from reprolib.trials.processes import die_with_parent, first_done, no_strays
+from reprolib.trials.processes import become_worker, first_done, no_strays
 from reprolib.trials.record import Trial
 from reprolib.trials.store import Store, set_aside
 
@@ -97,7 +96,7 @@ def by_framework(specs: Sequence[TrialSpec]) -> list[list[TrialSpec]]:
     groups: dict[bool, list[TrialSpec]] = defaultdict(list)
     for spec in specs:
         groups[spec.kind.framework == "tensorflow"].append(spec)
-    # On a cluster they may have to, and torch is reported to crash only when it loads second.
+    # A cluster's worker may load both. TensorFlow goes last: torch can crash if it loads second.
     return [groups[key] for key in sorted(groups)]
 
 
@@ -109,7 +108,7 @@ def to_do(specs: Iterable[TrialSpec], store: Store) -> dict[TrialSpec, float]:
 
 
 def recheck_entrants(specs: Iterable[TrialSpec], store: Store) -> None:
-    """Set aside the kept trials of a user's class on each problem where it now starts otherwise."""
+    """Set aside the saved trials of a user's method wherever its first steps now differ."""
     checked = set()
     for spec in specs:
         folder = (store.directory / spec.path).parent
@@ -119,7 +118,7 @@ def recheck_entrants(specs: Iterable[TrialSpec], store: Store) -> None:
         with spec.entrant.blamed():
             is_alike = starts_alike(trial, spec.kind, problems.get(spec.problem))
         if not is_alike:
-            # The trial that told goes last, so that it tells again if this is interrupted.
+            # Move the checked trial last. After an interruption, it then shows the change again.
             for path in sorted(folder.glob("*.npz"), key=lambda path: path.name == spec.path.name):
                 set_aside(path)
 
@@ -160,7 +159,7 @@ def _seconds_per_evaluation(trial: Trial, spec: TrialSpec) -> float:
 
 
 def _new_worker() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (os.getpid(),))
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), become_worker, (os.getpid(),))
 
 
 def _submit(
@@ -186,12 +185,6 @@ def _submit(
 def _call(call: bytes) -> Any:
     function, arguments = pickle.loads(call)
     return function(*arguments)
-
-
-def _start_worker(parent: int) -> None:
-    # Ctrl-C reaches the whole process group. The parent alone answers it, by ending its workers.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    die_with_parent(parent)
 
 
 def _run(store: Store, spec: TrialSpec) -> None:

@@ -1,6 +1,7 @@
 """Child processes that never outlive the command that started them."""
 
 import os
+import signal
 import threading
 import time
 from collections.abc import Iterable, Iterator
@@ -36,11 +37,14 @@ def no_strays() -> Iterator[None]:
         raise
 
 
-def die_with_parent(parent: int) -> None:
-    """In a child: exit, with all descendants, once that process is gone (even by SIGKILL).
+def become_worker(parent: int) -> None:
+    """In a child: ignore Ctrl-C, and exit with all descendants once the parent is gone.
 
-    The parent names itself. One that is killed while its child starts could no longer be asked for.
+    parent: its process id. `os.getppid` would give another if it died while the child started.
     """
+
+    # Ctrl-C reaches the whole process group. The parent alone answers it, by ending its workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):

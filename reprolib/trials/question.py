@@ -113,12 +113,12 @@ class Question:
         return found
 
     def specs_of(self, arm: Arm) -> list[TrialSpec]:
-        """The trials in place of an arm's, at the paper's budget unless a larger one is asked for."""
+        """An arm's trials with the question's changes. `trial` cuts them to a smaller budget."""
         return self._changed(arm).specs("stored", self.given.get("seeds"))
 
     @cached_property
     def entered(self) -> list[TrialSpec]:
-        """The trials of the reader's methods. On each problem, the first arm is their pattern."""
+        """The trials of the reader's methods, with the seeds and budget of a problem's first arm."""
         specs = []
         for arm in self._first_arms:
             entry = self.comparison.entry

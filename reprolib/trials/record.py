@@ -156,6 +156,7 @@ def _pack(trace: Trace, X: Array) -> dict[str, Array]:
 
 
 def _unpack(arrays: dict[str, Array], metrics: list[str], X: Array) -> Trace:
+    # A record that has a `pool` holds all the designs of its sets there, even those that are in X.
     pool = arrays["pool"] if "pool" in arrays else np.vstack([X, arrays["others"]])
     rows = pool[arrays["members"]]
     ends = np.cumsum(arrays["sizes"]).tolist()

@@ -62,7 +62,7 @@ class Store:
         """Make a trial's record, and keep it. Whatever still holds of an earlier one is used."""
         checkpoint = (self.directory / spec.path).with_suffix(".partial")
         trial = self.to_rescore(spec)
-        # An edit beside the scoring may have been one of the problem's function.
+        # A problem's function shares a hash with its scoring, so check that its values still hold.
         if trial is not None and check_observations(trial)[0] != FAILED:
             score_traces(trial, problems.get(spec.problem))
             trial.code = _code(spec)

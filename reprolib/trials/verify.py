@@ -33,7 +33,7 @@ def spec_of(trial: Trial) -> TrialSpec:
 
 
 def check_accounts(trial: Trial) -> Finding:
-    """Whether the steps, the data and the recommended sets tell one story, from the seed's start."""
+    """Check a record's counts of evaluations, its initial design and its recommended sets."""
     method = _method(trial)
     counts = np.cumsum(trial.step_evaluations)
     left = trial.budget - (trial.evaluations - trial.initial_size)

@@ -13,6 +13,7 @@ from reprolib.parts.gp import EXACT_NOISE, fit
 from reprolib.parts.mars import nearby, restarts
 from reprolib.parts.mars.improvement import Acquisition, JointBatch
 from reprolib.parts.mars.model import StepModel
+from reprolib.parts.mars.nsga2 import Nsga2
 from reprolib.parts.mars.recipe import Recipe
 from reprolib.parts.mars.settings import (
     InferringSettings,
@@ -127,7 +128,7 @@ def _settings_type(recipe: Recipe) -> type[Settings]:
     return NominalSettings if recipe.risk == "none" else RobustSettings
 
 
-METHODS = {
+METHODS = {"nsga2": Nsga2} | {
     name: type(name, (Engine,), {"recipe": recipe, "settings_type": _settings_type(recipe)})
     for name, recipe in RECIPES.items()
 }

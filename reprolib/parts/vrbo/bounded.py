@@ -81,7 +81,7 @@ def survivors(pool: Landscape, p_v: Any, size: int, rng: np.random.Generator) ->
     """NSGA-II's selection: stable designs by rank and crowding, then the least unstable."""
     from pymoo.core.problem import Problem
 
-    from reprolib.methods.survival import StableSurvival
+    from reprolib.parts.survival import StableSurvival
 
     shape = Problem(n_obj=pool.mean.shape[1], n_ieq_constr=1)
     population = _population(pool, p_v).set("row", np.arange(len(pool)))
@@ -97,7 +97,7 @@ def offspring(
     from pymoo.core.problem import Problem
     from pymoo.core.termination import NoTermination
 
-    from reprolib.methods.survival import StableSurvival
+    from reprolib.parts.survival import StableSurvival
 
     shape = Problem(bounds.shape[1], parents.mean.shape[1], 1, xl=bounds[0], xu=bounds[1])
     algorithm = NSGA2(pop_size=size, sampling=parents.X, survival=StableSurvival())

@@ -471,6 +471,6 @@ def test_nsga2_is_pymoos_however_the_processor_sorts_ties(name, monkeypatch):
             return [run_trial(get(name), "nsga2", seed=seed, budget=100).X for seed in range(2)]
 
     ours = designs("reversed")
-    monkeypatch.setattr("reprolib.methods.survival.StableSurvival", RankAndCrowding)
+    monkeypatch.setattr("reprolib.parts.survival.StableSurvival", RankAndCrowding)
     assert np.array_equal(ours, designs("in order"))
     assert not np.array_equal(ours, designs("reversed"))

@@ -224,7 +224,7 @@ def test_ensga2_takes_one_path_however_the_processor_orders_ties(monkeypatch):
 
     ours = population(ties_reversed)
     np.testing.assert_array_equal(ours, population(ties_in_order))
-    monkeypatch.setattr("reprolib.methods.survival.StableSurvival", RankAndCrowding)
+    monkeypatch.setattr("reprolib.parts.survival.StableSurvival", RankAndCrowding)
     np.testing.assert_array_equal(ours, population(ties_in_order))
     assert not np.array_equal(ours, population(ties_reversed))
 
