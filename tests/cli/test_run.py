@@ -325,7 +325,7 @@ def test_a_full_disk_is_refused_before_any_trial(tmp_path, monkeypatch, capsys):
 
 def test_a_child_whose_parent_died_before_it_looked_ends():
     (parent := subprocess.Popen([sys.executable, "-c", ""])).wait()
-    code = f"from reprolib.trials.processes import *; die_with_parent({parent.pid}); time.sleep(300)"
+    code = f"from reprolib.trials.processes import *; become_worker({parent.pid}); time.sleep(300)"
     assert subprocess.run([sys.executable, "-c", code], timeout=200).returncode == 1
 
 
