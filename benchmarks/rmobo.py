@@ -32,7 +32,7 @@ def _steps() -> Iterator[Measurement]:
             for n in range(count, count + _STEPS)
         )
         for form, aim in [("quadrature", 10), ("sampled", None)]:
-            method = methods.create("rmobo-ehvi", problem, expectation=form)
+            method = methods.create("rmobo-ehvi", problem, expectation=form, refined=True)
             method.tell(run.X[: count - 1], run.Y[: count - 1])
             method.ask()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reprolib import UsageError, metrics
-from reprolib.numerics import fastmath
+from reprolib.parts import fastmath
 from reprolib.parts.open_boxes import open_boxes, point_improvements
 
 

@@ -147,7 +147,7 @@ def test_an_edit_of_the_library_redoes_what_it_touches_and_is_marked_if_it_matte
         return redone, made(project, "*@changed.[cj]s*")
 
     assert after("methods/baselines.py", '"""Model-free baselines', '"""Baselines') == ([], [])
-    rule = ("report/verdicts.py", "REPRODUCED if condition", "REPRODUCED if not condition")
+    rule = ("report/verdicts.py", "if condition:", "if not condition:")
     assert after(*rule) == ([], ["table@changed.json"])
 
     stored = [Trial.load(path) for path in project.root.glob("data/trials/**/*.npz")]

@@ -20,6 +20,7 @@ from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.report import catalogue, pdf, widgets
 from reprolib.report.rendering import macros
+from website.pages import cards
 from reprolib.report.reports import conclusions
 from website import build as builder
 from website import notebooks
@@ -440,7 +441,7 @@ def test_a_claims_text_stays_text():
     claim = CLAIMS[0] | dict.fromkeys(["statement", "published", "ours", "rule", "place"], text)
     claim |= {"kind": "headline", "exhibits": []}
     article = macros("article.html")
-    card = macros("site/cards.html").card(claim, "")
+    card = cards().card(claim, "")
     for shown in (card, article.headlines([claim]), article.evidence([claim], [], True)):
         soup = BeautifulSoup(shown, "html.parser")
         assert text in soup.text

@@ -19,6 +19,7 @@ from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.report import catalogue, pdf, reports, verdicts
 from reprolib.report.rendering import macros
+from website.pages import cards
 from reprolib.trials.paper import REPORT, source
 from tools import reports as copies
 
@@ -164,7 +165,7 @@ def test_a_confirmation_is_shown_wherever_its_headline_is(rows, word, monkeypatc
     monkeypatch.setattr(catalogue, "confirmations", lambda: {name: found} if found else {})
     claim = shipped("duro2019")["p2-sparego-wins"]
     assert word in macros("article.html").headlines([claim]).lower()
-    assert word in macros("site/cards.html").card(claim | {"exhibits": []}, "").lower()
+    assert word in cards().card(claim | {"exhibits": []}, "").lower()
     for options in (["duro2019"], ["--kind", "headline"]):
         assert main(["claims", *options]) == 0
         shown = capsys.readouterr().out.split(f"{name}: ")[1].split("duro2019/p1")[0]

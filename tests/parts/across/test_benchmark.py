@@ -161,7 +161,7 @@ def test_the_shared_rule_finds_the_best_from_good_data_and_never_calls_the_funct
 
 
 def test_the_stored_scores_are_those_of_the_stored_trials():
-    store, table = Store(paths.TRIALS), results._stored()
+    store, table = Store(paths.TRIALS), results.stored()
     trials = [(name, store.load(spec)) for name, arm in ARMS for spec in arm.specs("stored")]
     assert {referee.fingerprint(trial) for _, trial in trials} == set(table["trial"])
     for name, trial in trials:
@@ -182,7 +182,7 @@ def test_the_stored_scores_are_those_of_the_stored_trials():
 
 def test_verify_reads_the_stored_scores(monkeypatch):
     arm = next(arm for _, arm in ARMS if arm.method == "vrbo")
-    trial, table = Store(paths.TRIALS).load(arm.specs("stored")[0]), results._stored()
+    trial, table = Store(paths.TRIALS).load(arm.specs("stored")[0]), results.stored()
     assert audit(trial) == ""
-    monkeypatch.setattr(results, "_stored", lambda: table.assign(share=table["share"] + 0.01))
+    monkeypatch.setattr("reprolib.parts.across.audit.stored", lambda: table.assign(share=table["share"] + 0.01))
     assert "share" in audit(trial)
