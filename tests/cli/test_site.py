@@ -20,11 +20,11 @@ from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.report import catalogue, pdf, widgets
 from reprolib.report.rendering import macros
-from website.pages import cards
 from reprolib.report.reports import conclusions
 from website import build as builder
 from website import notebooks
 from website.exhibits import exhibits
+from website.pages import cards
 
 BROWSER = pdf.find_browser()
 CLAIMS = catalogue.claims()

@@ -19,9 +19,9 @@ from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.report import catalogue, pdf, reports, verdicts
 from reprolib.report.rendering import macros
-from website.pages import cards
 from reprolib.trials.paper import REPORT, source
 from tools import reports as copies
+from website.pages import cards
 
 PAPERS = [paper.id for paper in papers.declared().values() if REPORT in paper.notebooks]
 SECTIONS = [

@@ -17,6 +17,7 @@ from reprolib.cli import main
 from reprolib.methods import Method
 from reprolib.report.answer import Answer, ask
 from reprolib.report.ranks import label
+from reprolib.report.ranks import table as rank_table
 from reprolib.trials import shorter
 from reprolib.trials.pool import recheck_entrants
 from reprolib.trials.question import Question, comparisons
@@ -75,13 +76,20 @@ def test_a_rewound_record_is_the_shorter_run(artefact, budget):
 
 
 def test_ranks_tell_a_real_swap_from_chance():
-    given = {"budget": 20, "benchmark": "mdtp2"}
-    ranks = Answer(Question("qing2023/fig08", given), SHIPPED).ranks
-    assert ranks[["rank", "stored rank", "change"]].to_numpy().tolist() == [
+    # On P1 ParEGO is far ahead, so exchanging the two methods' trials is a real swap.
+    question = Question("duro2019/fig04", {"benchmark": "p1"})
+    parego, sparego = ([*map(SHIPPED.load, arm.specs("stored"))] for arm in question.arms)
+    swapped = rank_table(question, {"p1": {"ParEGO": sparego, "sParEGO": parego}})
+    assert swapped[["rank", "stored rank", "change"]].to_numpy().tolist() == [
         [1, 2, "beyond chance"],
         [2, 1, "beyond chance"],
     ]
-    few = Answer(Question("qing2023/fig08", given | {"seeds": 3}), SHIPPED).ranks
+    given = {"budget": 10, "benchmark": "p2"}
+    early = Answer(Question("duro2019/fig04", given), SHIPPED).ranks
+    assert list(early["change"]) == ["could be chance"] * 2
+    few = Answer(
+        Question("qing2023/fig08", {"budget": 20, "benchmark": "mdtp2", "seeds": 3}), SHIPPED
+    ).ranks
     assert "beyond chance" not in set(few["change"])
     assert set(few["within chance of"]) == {"too few seeds"}
 

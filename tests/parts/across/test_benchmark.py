@@ -184,5 +184,7 @@ def test_verify_reads_the_stored_scores(monkeypatch):
     arm = next(arm for _, arm in ARMS if arm.method == "vrbo")
     trial, table = Store(paths.TRIALS).load(arm.specs("stored")[0]), results.stored()
     assert audit(trial) == ""
-    monkeypatch.setattr("reprolib.parts.across.audit.stored", lambda: table.assign(share=table["share"] + 0.01))
+    monkeypatch.setattr(
+        "reprolib.parts.across.audit.stored", lambda: table.assign(share=table["share"] + 0.01)
+    )
     assert "share" in audit(trial)
