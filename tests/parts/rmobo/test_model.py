@@ -188,7 +188,7 @@ def test_search_is_as_good_as_the_straightforward_loop(lib):
     from reprolib import methods
 
     problem = problems.get("qing2023/braningmm")
-    method = methods.create("rmobo-ehvi", problem, active_learning=False)
+    method = methods.create("rmobo-ehvi", problem, active_learning=False, refined=True)
     X = method.ask()
     method.tell(X, problem.evaluate(X))
     designs = np.vstack([method.ask(), straightforward_step(problem, method.X, method.Y)])
