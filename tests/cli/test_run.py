@@ -157,7 +157,7 @@ def test_an_edit_of_the_library_redoes_what_it_touches_and_is_marked_if_it_matte
     assert {trial.step_seconds.tobytes() for trial in rescored} == times
 
     rerun, marked = after("methods/baselines.py", "+ 1)[-1:]", "+ 7)[-1:]")
-    assert (len(rerun), marked) == (4, ["table1@changed.csv"])
+    assert (len(rerun), marked) == (2, ["table1@changed.csv"])
     assert not {trial.step_seconds.tobytes() for trial in rerun} & times
 
 
@@ -200,8 +200,10 @@ def test_an_edit_of_a_method_outdates_its_trials_under_the_output_folder(project
 
     assert (existing(), existing()) == (0, 4)
     project.edit("methods/baselines.py", "+ 1)[-1:]", "+ 7)[-1:]")
-    assert existing() == 0
-    assert len(list(project.root.glob("build/trials/**/*.set-aside"))) == 4
+    assert existing() == 2
+    assert [path.parent.name for path in project.root.glob("build/trials/**/*.set-aside")] == [
+        "sobol"
+    ] * 2
 
 
 def test_quick_runs_from_nothing_into_out(project):
