@@ -58,9 +58,10 @@ def cells(
         own = [made[tag] for tag in tags(cell) if tag in made]
         if "sliders" in tags(cell):
             cell = cell | {"outputs": frames.get(cell["id"], cell)["outputs"]}
-        for tag in filter(by_tag.__contains__, tags(cell)):
-            anchor = "cell-of-" + re.sub(r"\W", "", tag)
-            yield _html(anchor, cards.above_claims(by_tag[tag], _shown(paper, notebook), anchor))
+        if marks := [tag for tag in tags(cell) if tag in by_tag]:
+            computed = [claim for tag in marks for claim in by_tag[tag]]
+            anchor = "cell-of-" + re.sub(r"\W", "", marks[0])
+            yield _html(anchor, cards.above_claims(computed, _shown(paper, notebook), anchor))
             # The table that ends the cell would repeat the claims, and for one benchmark only.
             cell = cell | {"outputs": [o for o in cell["outputs"] if "execution_count" not in o]}
         for exhibit in (exhibit for exhibit in own if not exhibit.changes):
