@@ -332,7 +332,7 @@ def check_one_trail_by_clicks(browser, site):
     page.go_back()
     page.click(".claim:target a.code")
     page.wait_for_selector(".above-cell:has(:target) + .cell .cell_input")
-    assert page.locator(".claim:visible").count() == 1
+    assert page.locator(".above-cell:has(:target) .claim:visible").count() == 1
 
 
 def check_pages(browser, site, files, screens):
