@@ -163,8 +163,7 @@ def _stored(question: Question, seeds: int | None = None) -> Lines:
 
 def _at_share(question: Question, trials: Mapping[str, Sequence[Trial]], share: float) -> Standing:
     def earlier(trial: Trial) -> Trial:
-        spent = trial.step_evaluations.cumsum() - trial.initial_size
-        budget = int(spent[spent <= share * trial.budget].max())
+        budget = shorter.budget_at(trial, share)
         return shorter.at(trial, budget, rewinds=question.comparison.rewinds)
 
     cut = {name: list(map(earlier, each)) for name, each in trials.items()}

@@ -40,8 +40,15 @@ def at(trial: Trial, budget: int, *, rewinds: bool) -> Trial:
         by_row = {k: v for k, v in trial.state.items() if np.shape(v)[:1] == (len(trial.X),)}
         short.state = trial.state | {name: values[:count] for name, values in by_row.items()}
     if count not in traces[DEFAULT_RULE].evaluations and holds(trial, budget, rewinds=rewinds):
-        _choose_again(short)
+        choose_again(short)
     return short
+
+
+def budget_at(trial: Trial, share: float) -> int:
+    """A share of a trial's budget, rounded down to the end of one of its steps."""
+    spent = trial.step_evaluations.cumsum() - trial.initial_size
+    wanted = int(share * trial.budget)
+    return wanted if wanted >= spent[-1] else int(spent[spent <= wanted].max())
 
 
 def _keeps_all(trial: Trial) -> bool:
@@ -54,7 +61,7 @@ def _until(trace: Trace, count: int) -> Trace:
     return Trace(trace.evaluations[kept], trace.designs[kept], scores)
 
 
-def _choose_again(trial: Trial) -> None:
+def choose_again(trial: Trial) -> None:
     """Add the sets that the method recommends from the trial's data, with their scores."""
     problem = problems.get(trial.problem)
     method = methods.create(trial.method, problem, seed=trial.seed, **trial.settings)
