@@ -15,14 +15,12 @@ class Retest:
     claims: their names, without the paper.
     store: the folder of the new trials.
     seeds: how many for each arm, if not the paper's count.
-    with_stored: judge the stored trials and the new ones together, which is no blind test.
     """
 
     word: str
     claims: list[str]
     store: str
     seeds: int | None = None
-    with_stored: bool = False
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def store(paper: str) -> None:
     ]
     tables = {paper: pd.DataFrame(rows)}
     if random_search.SCORES.exists():
-        tables = dict(list(random_search.scores().groupby("paper"))) | tables
+        tables = dict(list(pd.read_csv(random_search.SCORES).groupby("paper"))) | tables
     table = pd.concat(tables[name] for name in conclusions() if name in tables)
     text = table.to_csv(index=False, float_format="%.5g", lineterminator="\n")
     paths.write_atomically(random_search.SCORES, gzip.compress(text.encode(), mtime=0))

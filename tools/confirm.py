@@ -4,27 +4,22 @@ The word is the id of the commit that is checked out, so nobody chooses the seed
 confirmation still stands is never drawn again. After Ctrl-C, the same command resumes.
 
 `--void` draws nothing. It records which confirmations a change has voided.
+After either, run the papers' notebooks with `--update-notebooks`, so that their verdicts follow.
 """
 
-import gzip
 import subprocess
 import sys
 from argparse import Namespace
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from reprolib import paths
 from reprolib.cli import retest
-from reprolib.report.catalogue import confirmations
+from reprolib.report.catalogue import confirmation_file, confirmations, numbers_path
+from reprolib.report.changes import label
 from reprolib.steering import Retest
-from reprolib.trials.results import TrialSet
-from reprolib.trials.store import Store
 from tools.fingerprint import fingerprint
-
-SCORES = paths.CONFIRMATION / "scores.csv.gz"
 
 
 def confirm(targets: list[str]) -> None:
@@ -40,11 +35,8 @@ def confirm(targets: list[str]) -> None:
             sys.exit(row)
         test, claim = claims[row["id"]]
         found = {"word": word} | {key: row[key] for key in ("verdict", "ours", "trials")}
-        # Random draws cannot be pooled.
-        if row["verdict"] != row["stored"] and test.arms:
-            found["together"] = _together(test, claim)
         found["fingerprint"] = fingerprint(test, claim)
-        _store_scores(test)
+        _store_numbers(test, row["id"])
         rows = confirmations() | {row["id"]: [*confirmations().get(row["id"], []), found]}
         paths.write_record(paths.CONFIRMATION / "verdicts.json", rows)
 
@@ -52,16 +44,14 @@ def confirm(targets: list[str]) -> None:
 def record_voided() -> None:
     """Mark each confirmation that no longer stands. One whose change was undone stands again."""
     rows = confirmations()
-    for test in retest.plan([], Retest("unused", [], "unused")):
-        for claim in test.claims:
-            if claim["id"] not in rows:
-                continue
-            latest = rows[claim["id"]][-1]
-            if stands(test, claim):
-                latest.pop("void", None)
-            else:
-                latest["void"] = True
-                print(f"{claim['id']} is void.")
+    tests = retest.plan([], Retest("unused", [], "unused"))
+    standing = {claim["id"] for test in tests for claim in test.claims if stands(test, claim)}
+    for name, (*_, latest) in rows.items():
+        if name in standing:
+            latest.pop("void", None)
+        else:
+            latest["void"] = True
+            print(f"{name} is void.")
     paths.write_record(paths.CONFIRMATION / "verdicts.json", rows)
 
 
@@ -71,26 +61,12 @@ def stands(test: retest.Test, claim: dict[str, Any]) -> bool:
     return bool(earlier and earlier[-1]["fingerprint"] == fingerprint(test, claim))
 
 
-def _together(test: retest.Test, claim: dict[str, Any]) -> dict[str, Any]:
-    """The verdict on the stored trials and the new ones."""
-    job = replace(test.job, retest=replace(test.retest, with_stored=True))
-    for row in retest.judge(replace(test, job=job, claims=[claim])):
-        if isinstance(row, str):
-            sys.exit(row)
-    return {key: row[key] for key in ("verdict", "ours", "trials")}
-
-
-def _store_scores(test: retest.Test) -> None:
-    """Add the final scores of each trial's default recommendation, as this verdict read them."""
-    store = Store(Path(test.retest.store))
-    table = TrialSet("retest", [t for t in map(store.load, test.specs) if t is not None]).finals()
-    table = table[~table["metric"].str.contains("@")]
-    if SCORES.exists():
-        table = pd.concat([pd.read_csv(SCORES).fillna({"setting": ""}), table])
-    keys = ["problem", "method", "setting", "seed", "metric"]
-    table = table.drop_duplicates(keys, keep="last").sort_values(keys)
-    text = table.to_csv(index=False, float_format="%.6g")
-    paths.write_atomically(SCORES, gzip.compress(text.encode(), mtime=0))
+def _store_numbers(test: retest.Test, claim: str) -> None:
+    """Keep the numbers that the verdict read. The trials' records are not kept."""
+    made = test.folder / "figures" / numbers_path(claim, label(test.job.deviations))
+    table = pd.read_csv(made, keep_default_na=False).drop(columns="seeds")
+    text = table.to_csv(index=False, lineterminator="\n")
+    paths.write_atomically(confirmation_file(claim), text.encode())
 
 
 def _git(*words: str) -> str:

@@ -4,7 +4,6 @@ Words and drawing are left out, so that a notebook's text and figures can be edi
 """
 
 import ast
-import re
 from typing import Any
 
 from reprolib import problems
@@ -23,13 +22,11 @@ def fingerprint(test: Test, claim: dict[str, Any]) -> dict[str, str]:
     specs = distinct_specs(test.arms, "paper")
     settings = [(s.problem, s.method, s.setting, s.budget, s.seed) for s in specs]
     definitions = [definition(problems.get(name)) for name in sorted({s.problem for s in specs})]
-    texts = [claim["rule"], claim["ours"], *(part["ours"] for part in claim["parts"])]
-    outcomes = [row["verdict"] for row in [claim, *claim["parts"]]]
     return {
         "rule": digest(rule_code(source(test.job.path), claim["id"].partition("/")[2])),
         "settings": digest(sorted(settings), definitions, [] if specs else _sizes(test)),
         "revisions": digest(sorted({(s.method, s.kind.revision) for s in specs})),
-        "stored result": digest(re.findall(r"\d+(?:\.\d+)?", " ".join(texts)), outcomes),
+        "stored result": claim["stored"]["digest"],
     }
 
 

@@ -18,7 +18,7 @@ from reprolib.cli.notebooks import execute_all
 from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.outputs import Outputs
-from reprolib.report import pdf, reports
+from reprolib.report import catalogue, pdf, reports
 from reprolib.trials.originals import key
 from reprolib.trials.paper import REPORT, source
 from reprolib.trials.processes import worker_count
@@ -75,6 +75,10 @@ def build(out: Outputs, framed: Mapping[Path, Path]) -> int:
     for exhibit in exhibits().values():
         for suffix in exhibit.artefact.suffixes:
             files[_SITE / exhibit.download(suffix)] = exhibit.file(suffix).read_bytes()
+    for claim in catalogue.claims():
+        if claim["numbers"]:
+            name = f"{claim['id'].replace('/', '-')}.csv"
+            files[_SITE / "files" / name] = (paths.ROOT / claim["numbers"]).read_bytes()
     inputs = {str(path): (paths.ROOT / path).read_bytes() for path in _sources()}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "source")

@@ -32,10 +32,6 @@ class Exhibit:
         return f"{self.paper.id}/{self.artefact.name}"
 
     @property
-    def is_figure(self) -> bool:
-        return ".png" in self.artefact.suffixes
-
-    @property
     def changes(self) -> dict[str, Any]:
         """How the run that makes it differs from the run that is stored in its notebook."""
         defaults = self.paper.defaults(self.notebook)
@@ -74,7 +70,8 @@ class Exhibit:
 
     def thumbnail(self) -> bytes:
         """A small WebP picture. Of a table it shows the top left corner."""
-        with Image.open(self.file(".png")) if self.is_figure else _corner(self.table) as picture:
+        picture = Image.open(self.file(".png")) if self.artefact.is_figure else _corner(self.table)
+        with picture:
             small = ImageOps.pad(picture.convert("RGB"), _THUMBNAIL, color="white")
         small.save(buffer := io.BytesIO(), "webp", quality=60)
         return buffer.getvalue()

@@ -16,7 +16,7 @@ from reprolib.cli.targets import Job
 from reprolib.errors import UsageError, unknown
 from reprolib.limits import MOST_SEEDS, whole
 from reprolib.outputs import Outputs
-from reprolib.report import catalogue
+from reprolib.report import catalogue, phrases
 from reprolib.report.outcomes import INCONCLUSIVE, REPRODUCED
 from reprolib.steering import Retest
 from reprolib.trials.blind import first_seed, new_specs
@@ -53,10 +53,7 @@ class Test:
     @property
     def folder(self) -> Path:
         """Where its figures and its executed notebook go."""
-        name = self.retest.claims[0]
-        if self.retest.with_stored:
-            name += "-with-stored"
-        return Path(self.retest.store).with_name(self.job.paper.id) / name
+        return Path(self.retest.store).with_name(self.job.paper.id) / self.retest.claims[0]
 
 
 def retest(options: Namespace) -> int:
@@ -173,8 +170,8 @@ def judge(test: Test) -> Iterator[dict[str, Any] | str]:
     found = catalogue.by_id(test.folder / file)
     for claim in test.claims:
         row = _row(test, claim, found[claim["id"]])
-        stored, now = (catalogue.word(claim, row[key]) for key in ("stored", "verdict"))
-        ours = catalogue.our_result(claim | {"ours": row["ours"]})
+        stored, now = (phrases.word(claim, row[key]) for key in ("stored", "verdict"))
+        ours = phrases.our_result(claim | {"ours": row["ours"]})
         print(f"{claim['id']}: stored {stored}, now {now.upper()}")
         print(textwrap.fill(ours, 100, initial_indent="  ", subsequent_indent="  "))
         print(f"  See {test.folder}", flush=True)

@@ -61,9 +61,10 @@ def ship(job: Job, execution: Execution, out: Path) -> None:
     """Make a job's figures, tables and claims the shipped ones, and store its notebook's outputs."""
     if _written(json.loads(job.path.read_text(encoding="utf-8"))) != _written(source(job.path)):
         raise UsageError(f"{job.path} was edited during the run, and is left as it is.")
-    made = [file for file in job.files() if "figures" / file in execution.files]
+    earlier = job.files()
+    made = [file.relative_to("figures") for file in execution.files if file.parts[0] == "figures"]
     paths.write_together({paths.FIGURES / f: (out / "figures" / f).read_bytes() for f in made})
-    for file in set(job.files()) - set(made):
+    for file in set(earlier) - set(made):
         (paths.FIGURES / file).unlink(missing_ok=True)
     # A notebook that runs once for each benchmark stores only the outputs of its default one.
     if not job.changes:

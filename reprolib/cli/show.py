@@ -41,7 +41,7 @@ def _list(options: Namespace) -> int:
         return 0
     for row in rows:
         print(f"{row['id']:20} {row['title']}  [{Path(row['notebook']).stem}]")
-    figures = sum("/fig" in row["id"] for row in rows)
+    figures = sum("/table" not in row["id"] for row in rows)
     print(f"{figures} figures and {len(rows) - figures} tables")
     return 0
 

@@ -59,7 +59,7 @@ def _of_job(job: Job, execution: Execution, out: Path, given: Sequence[str]) -> 
         if job.asked and artefact.name not in job.asked:
             continue
         name = f"{job.paper.id}/{artefact.name}"
-        suffix = ".png" if artefact.name.startswith("fig") else ".md"
+        suffix = ".png" if artefact.is_figure else ".md"
         made = execution.file(Path("figures", name + suffix))
         print(f"{name}: {out / made if made else 'NOT MADE'}")
         if made and altered and not shipping.change(job, artefact, execution, out):

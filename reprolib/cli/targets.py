@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from reprolib import digests, papers
+from reprolib import digests, papers, paths
 from reprolib.errors import UsageError, unknown
-from reprolib.report.catalogue import claims_path
+from reprolib.report.catalogue import by_id, claims_path, numbers_path
 from reprolib.report.changes import changed_parameters, describe
 from reprolib.steering import Retest
 from reprolib.trials import originals
@@ -60,7 +60,7 @@ class Job:
     @property
     def parameters(self) -> dict[str, Any]:
         values = self.defaults | dict(self.changes)
-        if self.retest and not self.retest.with_stored:
+        if self.retest:
             for name in values:
                 # A seed of -1 stands for all seeds.
                 if name.endswith("seed") and values[name] >= 0:
@@ -139,7 +139,10 @@ class Job:
     def files(self, label: str = "") -> list[Path]:
         """The paths of its figures, tables and claims under `figures/`. `label` ends each stem."""
         names = [f"{a.name}{label}{suffix}" for a in self.artefacts for suffix in a.suffixes]
-        return [*(Path(self.paper.id, name) for name in names), self.claims_file(label)]
+        files = [Path(self.paper.id, name) for name in names]
+        shipped = by_id(paths.FIGURES / self.claims_file()).values()
+        files += [numbers_path(claim["id"], label) for claim in shipped if claim["numbers"]]
+        return [*files, self.claims_file(label)]
 
     def claims_file(self, label: str = "") -> Path:
         return claims_path(self.paper.id, self.notebook.name, self.benchmark, label)

@@ -5,6 +5,7 @@ Only the scores are stored. `python -m tools.against_random` computes them again
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,7 @@ class Duel:
                 yield {**case, "search": search, "seed": seed, **measures(trial)}
 
 
+@cache
 def scores() -> pd.DataFrame:
     """The stored rows of all duels."""
     return pd.read_csv(SCORES)

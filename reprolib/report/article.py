@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from IPython.display import HTML, Image, display
 from matplotlib.axes import Axes
@@ -17,13 +16,18 @@ from PIL import Image as Picture
 
 from reprolib import papers, steering
 from reprolib.paths import FIGURES, TRIALS, output_directory
-from reprolib.report import catalogue, reports
+from reprolib.report import catalogue, reports, sizes
 from reprolib.report.changes import warning_for
-from reprolib.report.look import use_style
+from reprolib.report.look import in_few_colours, use_style
 from reprolib.report.rendering import macros
 from reprolib.report.stamps import stamp
 from reprolib.trials.grid import distinct_specs
 from reprolib.trials.store import Store
+
+_HOW_TO_READ = (
+    "A win is a difference beyond chance in the claim's favour, and a loss is one against it. A "
+    "ratio below 1 favours the claim, and brackets hold its 95% interval."
+)
 
 
 class Article:
@@ -52,6 +56,7 @@ class Article:
         """Show the headline claims, under a conclusion that is written for these verdicts."""
         self.rests_on(written_for)
         _show("headlines", self._claims.values())
+        _show("legend", _HOW_TO_READ)
 
     def choices(self) -> None:
         """Show the verdicts that depend on a choice of ours, and each one's verdict the other way."""
@@ -101,11 +106,17 @@ class Article:
 
     def ratio(self, axes: Axes, height: float, first: ArrayLike, second: ArrayLike) -> None:
         """Draw the ratio of two medians, with a bootstrap 95% interval that resamples both sides."""
-        sides = np.asarray(first), np.asarray(second)
-        rng = np.random.default_rng(0)
-        above, below = (np.median(rng.choice(side, (9999, len(side))), axis=1) for side in sides)
-        axes.hlines(height, *np.quantile(above / below, [0.025, 0.975]), color="C0")
-        axes.plot(np.median(sides[0]) / np.median(sides[1]), height, "o", color="C0", label="ours")
+        if size := sizes.ratio(first, second, of_medians=True):
+            axes.hlines(height, size.low, size.high, color="C0")
+            axes.plot(size.ratio, height, "o", color="C0", label="ours")
+
+    def say(self, text: str) -> None:
+        """Show a computed sentence."""
+        _show("sentence", text)
+
+    def rules(self) -> None:
+        """Show how each headline's rule fares on its control, and on simulated repeats."""
+        _show("rules", self._claims.values())
 
     def trials(self, experiments: Mapping[str, str]) -> None:
         """Count the trials of some experiments, each given with its description.
@@ -168,10 +179,5 @@ def _show(macro: str, *arguments: Any) -> None:
 
 
 def _show_picture(png: bytes, caption: str, width: int) -> None:
-    # In 256 colours it looks the same, at a third of the size.
-    picture = Picture.open(io.BytesIO(png)).convert("RGB")
-    small = picture.quantize(256, Picture.Quantize.MAXCOVERAGE, dither=Picture.Dither.NONE)
-    buffer = io.BytesIO()
-    small.save(buffer, "png", optimize=True)
-    display(Image(buffer.getvalue(), format="png", width=width, alt=escape(caption)))
+    display(Image(in_few_colours(png), format="png", width=width, alt=escape(caption)))
     _show("legend", caption)

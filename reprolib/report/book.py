@@ -18,10 +18,10 @@ from reprolib import papers, paths, problems, steering
 from reprolib.errors import UsageError, unknown
 from reprolib.methods.method import Value
 from reprolib.outputs import Outputs
-from reprolib.report import catalogue, changes
+from reprolib.report import catalogue, changes, judgement, phrases
 from reprolib.report.comparison import claim_difference, difference
 from reprolib.report.latex import to_latex
-from reprolib.report.look import pin_legends, use_style
+from reprolib.report.look import in_few_colours, pin_legends, use_style
 from reprolib.report.outcomes import KINDS
 from reprolib.report.stamps import stamp, stamp_all
 from reprolib.report.tables import as_text, to_markdown
@@ -54,6 +54,7 @@ class Book:
         folder = Path(self._steering.scratch) if self._steering else paths.output_directory()
         self._outputs = Outputs(folder)
         self._claims: dict[str, dict[str, Any]] = {}
+        self._numbers: dict[str, bytes] = {}
 
         use_style()
         threadpool_limits(1)
@@ -126,7 +127,7 @@ class Book:
             stamp(figure, "")
             files["pdf"] = _rendered(figure, "pdf", {"CreationDate": None, "Subject": caption})
             stamp(figure, warning)
-            files["png"] = _rendered(figure, "png", {"Software": None, "Description": caption})
+            files["png"] = in_few_colours(_rendered(figure, "png", {}), caption)
             self._save(name, changed, files)
             plt.show()
         print(textwrap.fill(caption, 100))
@@ -166,46 +167,54 @@ class Book:
         kind: str = "result",
         alternatives: Mapping[str, Verdict] | None = None,
         control: tuple[str, Verdict] | None = None,
+        agreement: Verdict | None = None,
     ) -> None:
         """Record a claim: where it stands, what it says, and the computed verdict.
 
         kind: `headline`, `result`, `detail`, `misprint`, or `ours` for a finding of our own.
         alternatives: the same rule's verdict under another reading of the paper.
         control: a stand-in that lacks what the paper credits, and the same rule's verdict on it.
+        agreement: for a headline, a verdict on each published number that it rests on.
         """
         if kind not in KINDS:
             raise unknown("kind", kind, KINDS)
         given = [verdict, *(alternatives or {}).values()]
         if control:
             given += control[1:]
+        if agreement:
+            given.append(agreement)
         if any(type(one) is not Verdict for one in given):
             raise UsageError(f"The verdicts of {name} must come from the rules in report.verdicts.")
         if self._steering and self._steering.retest:
             if name not in self._steering.retest.claims:
                 return
             # A retest runs no trials for the alternatives or the control.
-            alternatives = control = None
+            alternatives = control = agreement = None
+        full = f"{self._paper.id}/{name}"
+        judged = judgement.fields(verdict)
+        if kind == "headline":
+            is_papers = self.profile != "quick" and not self._changed_parameters(self._notebook)
+            judged, numbers = judgement.of_headline(full, verdict, agreement, is_papers=is_papers)
+            self._numbers[full] = _csv(numbers)
+            line = f"The rule gives '{judged['verdict']}'. Ours: {judged['ours']}."
+            if judged["confirmation"]:
+                line += " That is on the stored runs and the confirmation's together."
+            print(textwrap.fill(line, 100))
         self._claims[name] = {
-            "id": f"{self._paper.id}/{name}",
+            "id": full,
             "paper": self._paper.id,
             "kind": kind,
             "place": place,
             "statement": statement,
             "published": published,
-            "ours": verdict.ours,
-            "rule": verdict.rule,
-            "verdict": verdict.outcome,
-            "parts": _parts(verdict),
+            **judged,
             "alternatives": [
                 {"name": k, "verdict": v.outcome} for k, v in (alternatives or {}).items()
             ],
             "control": control
             and {"name": control[0], "verdict": control[1].outcome, "ours": control[1].ours},
-            "trials": int(verdict.trials),
             "profile": self.profile,
         }
-        if kind == "headline":
-            print(textwrap.fill(f"The rule gives '{verdict.outcome}'. Ours: {verdict.ours}.", 100))
 
     def claims(self, notebook: str, benchmark: str | None = None) -> pd.DataFrame:
         """Save the claims that the notebook of this name recorded, and return them as a table."""
@@ -221,8 +230,14 @@ class Book:
             changed |= mark
         changed = changed or self._changed_parameters(spec)
         path = catalogue.claims_path(self._paper.id, notebook, benchmark, changes.label(changed))
+        files = {}
+        for row in rows:
+            if row["id"] in self._numbers:
+                numbers = "figures" / catalogue.numbers_path(row["id"], changes.label(changed))
+                files[numbers] = self._numbers[row["id"]]
+                row["numbers"] = numbers.as_posix()
         text = json.dumps(rows, indent=1, ensure_ascii=False, default=str) + "\n"
-        self._outputs.write({"figures" / path: text.encode()})
+        self._outputs.write(files | {"figures" / path: text.encode()})
         if rows and changed:
             print(f"{changes.warning_for(changed)} Its outcomes are no verdicts on the paper.")
         return _claims_table(rows)
@@ -283,23 +298,11 @@ def _rendered(figure: Figure, kind: str, metadata: dict[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def _parts(verdict: Verdict, prefix: str = "") -> list[dict[str, str]]:
-    """The innermost parts of a verdict, each with the names of those around it."""
-    rows = []
-    for name, part in verdict.parts.items():
-        if part.parts:
-            rows += _parts(part, f"{prefix}{name}, ")
-        else:
-            row = {"name": prefix + name, "published": part.published, "ours": part.ours}
-            rows.append(row | {"verdict": part.outcome})
-    return rows
-
-
 def _claims_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     names = [row["id"].partition("/")[2] for row in rows]
     table = pd.DataFrame(rows, index=names, columns=["kind", "statement", "published"])
-    table["ours"] = [catalogue.our_result(row) for row in rows]
-    outcomes = [catalogue.word(row, row["verdict"]) for row in rows]
+    table["ours"] = [phrases.our_result(row) for row in rows]
+    outcomes = [phrases.word(row, row["verdict"]) for row in rows]
     if not any(row["parameters"] for row in rows):
         table["verdict"] = outcomes
     else:
@@ -308,10 +311,10 @@ def _claims_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     if any(row["alternatives"] for row in rows):
         table["alternatives"] = [_alternatives(row) for row in rows]
     if any(row["control"] for row in rows):
-        table["control"] = [catalogue.control_text(row) for row in rows]
+        table["control"] = [phrases.control_text(row) for row in rows]
     return table
 
 
 def _alternatives(row: dict[str, Any]) -> str:
     others = row["alternatives"]
-    return "; ".join(f"{other['name']}: {catalogue.word(row, other['verdict'])}" for other in others)
+    return "; ".join(f"{other['name']}: {phrases.word(row, other['verdict'])}" for other in others)

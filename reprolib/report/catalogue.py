@@ -3,7 +3,6 @@
 import json
 import os
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -11,9 +10,8 @@ from typing import Any
 
 from reprolib import papers, paths
 from reprolib.errors import UsageError
-from reprolib.report.outcomes import INCONCLUSIVE, NOT_REPRODUCED, OUTCOMES, PARTLY, REPRODUCED
 
-_KEYS = {"id", "paper", "place", "verdict", "parameters", "profile", "control"}
+_KEYS = {"id", "paper", "place", "verdict", "parameters", "profile", "control", "tally"}
 
 
 def artefacts() -> list[dict[str, Any]]:
@@ -55,7 +53,7 @@ def claims_after(made: Iterable[Path]) -> list[dict[str, Any]]:
     """The shipped claims, except where a run has `made` a new file of claims: then those."""
     files = {path.relative_to(paths.FIGURES): path for path in paths.FIGURES.glob("*/claims/*.json")}
     for path in made:
-        if path.parent.name == "claims":
+        if (path.parent.name, path.suffix) == ("claims", ".json"):
             plain = f"{path.stem.partition('@')[0]}.json"
             files[Path(path.parts[-3], "claims", plain)] = path
     return [claim for name in sorted(files) for claim in read_claims(files[name])]
@@ -65,6 +63,12 @@ def claims_path(paper: str, notebook: str, benchmark: str | None, label: str = "
     """Where one execution of a notebook keeps its claims, inside a folder of figures."""
     name = f"{notebook}.{benchmark}" if benchmark else notebook
     return Path(paper, "claims", f"{name}{label}.json")
+
+
+def numbers_path(claim: str, label: str = "") -> Path:
+    """Where the numbers behind the headline with this id are, inside a folder of figures."""
+    paper, _, name = claim.partition("/")
+    return Path(paper, "claims", f"{name}{label}.csv")
 
 
 def by_id(path: Path) -> dict[str, dict[str, Any]]:
@@ -81,12 +85,7 @@ def read_claims(path: Path) -> list[dict[str, Any]]:
         is_whole = False
     if not is_whole:
         raise UsageError(f"{path} is damaged, or another version wrote it. Delete it, and run again.")
-    confirmed = confirmations()
     for claim in rows:
-        latest = confirmed.get(claim["id"], [None])[-1] if is_plain(claim) else None
-        if latest and latest.get("void"):
-            latest = None
-        claim["confirmation"] = latest and {k: v for k, v in latest.items() if k != "fingerprint"}
         claim["artefacts"] = _artefacts_of(claim)
     return rows
 
@@ -113,59 +112,11 @@ def confirmations() -> dict[str, list[dict[str, Any]]]:
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
 
 
+def confirmation_file(claim: str) -> Path:
+    """The numbers that the latest blind test of the headline with this id read."""
+    return paths.CONFIRMATION / f"{claim}.csv"
+
+
 def is_plain(claim: Mapping[str, Any]) -> bool:
     """Whether a claim comes from the paper's experiment, and so is a verdict on the paper."""
     return not claim["parameters"] and claim["profile"] != "quick"
-
-
-def word(claim: Mapping[str, Any], verdict: str) -> str:
-    """A verdict as it is shown. A finding of ours is in no paper, so it holds or it does not."""
-    ours = {REPRODUCED: "holds", PARTLY: "holds in part", NOT_REPRODUCED: "does not hold"}
-    return ours.get(verdict, verdict) if claim["kind"] == "ours" else verdict
-
-
-def our_result(claim: Mapping[str, Any]) -> str:
-    """Our numbers as they are shown, with the verdicts on any parts in the words of `word`."""
-    text: str = claim["ours"]
-    for verdict in (NOT_REPRODUCED, REPRODUCED):
-        shown = word(claim, verdict)
-        text = text.replace(verdict, shown).replace(verdict.capitalize(), shown.capitalize())
-    return text
-
-
-def tally(rows: Iterable[Mapping[str, Any]]) -> str:
-    """How many claims or parts have each verdict, as in "7 reproduced, 1 partly"."""
-    counts = Counter(row["verdict"] for row in rows)
-    return ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
-
-
-def control_text(claim: Mapping[str, Any]) -> str:
-    """How the claim's control fares under its rule, or "" if it has none.
-
-    A control is not the paper's, so it passes or fails, and is never "not reproduced".
-    """
-    if not (control := claim["control"]):
-        return ""
-    words = {REPRODUCED: "passes", PARTLY: "passes in part", NOT_REPRODUCED: "fails"}
-    fares = (words | {INCONCLUSIVE: "does not pass"})[control["verdict"]]
-    if control["verdict"] == REPRODUCED or control["verdict"] == claim["verdict"] == PARTLY:
-        fares += ", so this test cannot tell them apart"
-    return f"{control['name']}: {fares}"
-
-
-def confirmation_text(claim: Mapping[str, Any]) -> str:
-    """How the claim fared on seeds that nobody chose, or "" if no such test is due."""
-    if claim["kind"] != "headline" or not is_plain(claim):
-        return ""
-    text = "not yet retested"
-    voided = [row["verdict"] for row in confirmations().get(claim["id"], [])]
-    if found := claim["confirmation"]:
-        voided = voided[:-1]
-        text = f"confirmed: {found['verdict']} on new seeds too"
-        if found["verdict"] != claim["verdict"]:
-            text = f"fragile: {found['verdict']} on new seeds"
-            if "together" in found:
-                text += f", {found['together']['verdict']} on both sets together"
-    if voided:
-        text += f" (earlier test: {', '.join(voided)})"
-    return text

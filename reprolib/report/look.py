@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+from PIL import Image, PngImagePlugin
 
 from reprolib import papers, steering
 from reprolib.errors import unknown
@@ -72,3 +74,15 @@ def pin_legends(figure: Figure) -> None:
     for legend in figure.legends:
         anchor = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
         legend.set_bbox_to_anchor(anchor.bounds, transform=figure.transFigure)
+
+
+def in_few_colours(png: bytes, description: str = "") -> bytes:
+    """A picture in 256 colours. It looks the same, at a third of the size."""
+    picture = Image.open(io.BytesIO(png))
+    small = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    words = PngImagePlugin.PngInfo()
+    if description:
+        words.add_text("Description", description)
+    buffer = io.BytesIO()
+    small.save(buffer, "png", pnginfo=words, dpi=picture.info.get("dpi"))
+    return buffer.getvalue()

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -12,12 +13,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from reprolib import paths, problems
 from reprolib.arrays import Array
 from reprolib.problems.problem import DEFAULT_RULE
 from reprolib.report import verdicts
-from reprolib.report.look import WIDTH, style
+from reprolib.report.look import WIDTH, legend_below, style
 from reprolib.trials import shorter
 from reprolib.trials.grid import Arm
 from reprolib.trials.paper import Measure
@@ -119,12 +121,12 @@ def table(question: Question, asked: Lines) -> pd.DataFrame:
 
 
 def ranks_by_budget(artefact: str, seeds: int | None = None) -> tuple[Figure, str]:
-    """A small figure of the stored methods' ranks at shares of their budgets, and a line on it."""
+    """A small figure of the stored methods at shares of their budgets, and a line on their ranks."""
     question = Question(artefact, {"seeds": seeds} if seeds else {})
     stored = _stored(question, seeds)
     overtaken = []
-    size = min(WIDTH, 3.2 + 1.3 * len(stored)), 1.5
-    figure, panels = plt.subplots(1, len(stored), figsize=size, sharey=True, squeeze=False)
+    size = min(WIDTH, 3.4 + 1.3 * len(stored)), 2.2
+    figure, panels = plt.subplots(1, len(stored), figsize=size, squeeze=False)
     looks = _looks(question)
     for axes, (benchmark, trials) in zip(panels.flat, stored.items(), strict=True):
         title = _title(question, benchmark)
@@ -132,9 +134,13 @@ def ranks_by_budget(artefact: str, seeds: int | None = None) -> tuple[Figure, st
         centres = pd.DataFrame({name: standing.centres for name, standing in standings.items()})
         # A method that is judged only at its end has no earlier rank.
         ranks = centres.loc[list(standings["a quarter"].values)].rank()
-        for name, row in ranks.iterrows():
+        for name, row in centres.loc[ranks.index].iterrows():
             axes.plot(["¼", "½", "1"], row, **looks[name])
-        axes.set(yticks=range(1, len(ranks) + 1), ylim=(len(ranks) + 0.4, 0.6))
+        axes.set(xlabel="share of the budget", yscale="log")
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_locator(MaxNLocator(4) if high < 20 * low else LogLocator())
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
         axes.set_title(re.split("[,:]", title)[0], size=8)
         winner = ranks["all"].idxmin()
         # The latest share at which another method is clearly ahead of the final leader.
@@ -143,13 +149,13 @@ def ranks_by_budget(artefact: str, seeds: int | None = None) -> tuple[Figure, st
             if standings[share].differ(leader, winner):
                 overtaken.append(f"on {title}, {leader} leads with {share} of it, {winner} with all")
                 break
-    panels[0, 0].set_ylabel("Rank")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", fontsize=7)
+    panels[0, 0].set_ylabel(textwrap.fill(question.comparison.measure.label, 20))
+    legend_below(figure, 6 if len(stored) > 2 else 2)
     line = "The ranking depends on the budget: " + "; ".join(overtaken)
     if not overtaken:
         line = "From a quarter of the budget on, no method is clearly ahead of the final leader"
     count = len(question.specs_of(question.arms[0]))
-    return figure, f"{line}. Ranks at shares of each method's own budget, on {count} stored seeds."
+    return figure, f"{line}. Lower is better. Each method has its own budget, and {count} seeds."
 
 
 def _stored(question: Question, seeds: int | None = None) -> Lines:

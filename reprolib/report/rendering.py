@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 from markupsafe import Markup, escape
 
-from reprolib.report import catalogue, changes, outcomes, reports
+from reprolib.report import catalogue, changes, outcomes, phrases, reports
 from reprolib.report.look import PALETTE
 
 
@@ -41,7 +41,7 @@ ENVIRONMENT = Environment(
     lstrip_blocks=True,
     keep_trailing_newline=True,
 )
-ENVIRONMENT.globals.update(catalogue=catalogue, changes=changes, verdicts=outcomes, PALETTE=PALETTE)
+ENVIRONMENT.globals.update(phrases=phrases, changes=changes, verdicts=outcomes, PALETTE=PALETTE)
 ENVIRONMENT.tests.update(disagreeing=reports.disagrees, plain=catalogue.is_plain)
 ENVIRONMENT.filters.update(
     prose=prose,

@@ -34,14 +34,20 @@ class Artefact:
     tolerance: float = 1e-4
 
     @property
+    def is_figure(self) -> bool:
+        return not self.name.startswith("table")
+
+    @property
     def label(self) -> str:
-        """What the paper calls it: "Figure 3", "Figure B.15" or "Table 5"."""
+        """What the paper calls it: "Figure 3", "Figure B.15" or "Table 5". Else its name in words."""
+        if not self.name[-1].isdigit():
+            return self.name.replace("_", " ").capitalize()
         number = re.sub(r"^[A-Z]", r"\g<0>.", re.sub(r"^[a-z]+0?", "", self.name))
-        return f"{'Figure' if self.name.startswith('fig') else 'Table'} {number}"
+        return f"{'Figure' if self.is_figure else 'Table'} {number}"
 
     @property
     def suffixes(self) -> tuple[str, ...]:
-        return (".png", ".pdf", ".csv") if self.name.startswith("fig") else (".csv", ".md", ".tex")
+        return (".png", ".pdf", ".csv") if self.is_figure else (".csv", ".md", ".tex")
 
 
 @dataclass(frozen=True)

@@ -67,9 +67,6 @@ def _retested(paper: Paper, grid: Sequence[Arm], retest: steering.Retest) -> Tri
     grid = [arm for arm in grid if arm.specs("paper", 1)[0] in needed]
     specs = [spec for arm in grid for spec in new_specs(retest, arm)]
     store = Store(Path(retest.store))
-    if retest.with_stored:
-        specs = distinct_specs(grid, "stored") + specs
-        store = Store(store.directory, paths.TRIALS)
     return _as_set("retest", {spec: store.load(spec) for spec in specs})
 
 

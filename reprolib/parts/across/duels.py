@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reprolib import papers, problems
+from reprolib import papers, paths, problems
 from reprolib.arrays import Array
 from reprolib.parts.mars.experiments import REGRET
 from reprolib.parts.random_search import Duel
 from reprolib.parts.rdemo.method import RobustDemo
 from reprolib.parts.vrbo.runs import Runs
+from reprolib.report.outcomes import LOSS, TIE, WIN, score
 from reprolib.report.sizes import ratio
 from reprolib.trials.grid import Arm, TrialSpec
 from reprolib.trials.loop import run_trial
@@ -42,7 +43,7 @@ def duels(paper: str) -> list[Duel]:
     if paper == "qing2023":
         cases = {"rmobo-ehvi": partial(_last, "avd"), "rmobo-ehvi-os": partial(_last, "avd@os")}
         return [Duel(arm, cases) for arm in experiments["queries"]]
-    method, metric = {"daulton2022": ("mars-nei", REGRET), "duro2019": ("sparego", "igd")}[paper]
+    method, metric = {"daulton2022": ("mars-nei", REGRET), "duro2019": ("sparego", ("igd",))}[paper]
     plain = [arm for arm in papers.find(paper).arms() if arm.method == method and not arm.settings]
     by_problem: dict[str, Arm] = {}
     for arm in plain:
@@ -60,13 +61,29 @@ def against_random(scores: pd.DataFrame) -> pd.DataFrame:
     for key, runs in scores.groupby(keys, sort=False):
         sides = [runs["error"][runs["search"] == search] for search in ("method", "random")]
         size = ratio(*sides, of_medians=key[0] not in _BY_MEAN)
-        outcome = "tie"
+        assert size is not None
+        outcome = TIE
         if size.high < 1 and size.ratio < 1 / MARGIN:
-            outcome = "win"
+            outcome = WIN
         elif size.low > 1 and size.ratio > MARGIN:
-            outcome = "loss"
+            outcome = LOSS
         rows.append((*key, *size, outcome))
     return pd.DataFrame(rows, columns=[*keys, "ratio", "low", "high", "outcome"])
+
+
+def against_random_line(paper: str) -> str:
+    """One sentence on a paper's duels, from the shipped table."""
+    table = pd.read_csv(paths.FIGURES / "across" / "against_random.csv")
+    own = table[table["paper"] == paper]
+    quarter, half, whole = (
+        score(list(rows)) for _, rows in own.groupby("share_of_budget")["outcome"]
+    )
+    ratios = own["ratio"][own["share_of_budget"] == 1]
+    return (
+        f"Against random search with the same final choice, {papers.find(paper).name} has {whole} "
+        f"at the whole budget, where its error is {ratios.min():.2g} to {ratios.max():.2g} times "
+        f"random search's. At half of the budget it has {half}, and at a quarter {quarter}."
+    )
 
 
 def _last(metric: Metric, trial: Trial) -> dict[str, float]:
@@ -110,7 +127,7 @@ def _of_rdemo(arm: Arm) -> Duel:
         return {"error": at_threshold.robust_distance(trial.traces["default"].designs[-1])}
 
     def rival(spec: TrialSpec, stored: Trial) -> Trial:
-        kind = _RandomChallengers
-        return run_trial(spec.problem, kind, seed=spec.seed, budget=spec.budget, **stored.settings)
+        given: dict[str, Any] = {"seed": spec.seed, "budget": spec.budget, **stored.settings}
+        return run_trial(spec.problem, _RandomChallengers, **given)
 
     return Duel(arm, {f"rdemo eta={eta:g}": distance}, rival)

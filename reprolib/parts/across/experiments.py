@@ -113,5 +113,9 @@ PAPER = Paper(
         NotebookSpec("03_problems", [Artefact("fig03", "How far the five criteria disagree")]),
         NotebookSpec("04_enter"),
         NotebookSpec("05_your_function"),
+        NotebookSpec(
+            "06_against_random",
+            [Artefact("against_random", "Each method against random search with its final choice")],
+        ),
     ],
 )

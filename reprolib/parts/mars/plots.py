@@ -48,9 +48,8 @@ def compare(
         names = (_label(cells[0]), _label(cells[1]))
         part = f"{title(benchmark)}: {names[0]} against {names[1]}"
         parts[part] = rule(*sides, names=names, **options)
-        theirs = [_published_regrets().get((benchmark, cell), "") for cell in cells]
-        if metric == REGRET and all(theirs):
-            parts[part] = parts[part].described(published=verdicts._named(names, *theirs))
+        if metric == REGRET:
+            parts[part] = _beside_published(parts[part], benchmark, cells)
         counts |= {(benchmark, cell): len(side) for cell, side in zip(cells, sides, strict=True)}
     return combine(parts, trials=sum(counts.values()))
 
@@ -173,13 +172,30 @@ def _as_run(published: pd.DataFrame) -> pd.DataFrame:
     return published.fillna({"setting": "", "note": ""}).replace({"method": {"sobol": "random"}})
 
 
+def _beside_published(
+    verdict: verdicts.Verdict, benchmark: str, cells: Sequence[str]
+) -> verdicts.Verdict:
+    """A comparison of two cells, with what the paper prints of them."""
+    regrets = _published_regrets()
+    theirs = {
+        _label(cell): regrets[benchmark, cell] for cell in cells if (benchmark, cell) in regrets
+    }
+    texts = [f"{mean:g} ± {errors:g}" for mean, errors in theirs.values()]
+    if len(theirs) == 2:
+        first, second = theirs
+        verdict = verdict.described(published=verdicts._named((first, second), *texts))
+    # The paper has 20 runs of each.
+    truth = {name: (mean, errors / 2 * math.sqrt(20)) for name, (mean, errors) in theirs.items()}
+    return verdict.described(truth=truth)
+
+
 @cache
-def _published_regrets() -> dict[tuple[str, str], str]:
-    """The cells of Tables 5 and 6 as text, by benchmark and cell."""
+def _published_regrets() -> dict[tuple[str, str], tuple[float, float]]:
+    """The means and two standard errors of Tables 5 and 6, by benchmark and cell."""
     files = [paths.PUBLISHED / "daulton2022" / f"table{number}.csv" for number in (5, 6)]
     rows = _as_run(pd.concat(pd.read_csv(file, comment="#") for file in files))
     return {
-        (row.benchmark, f"{row.method} {row.setting}".strip()): f"{row.mean:g} ± {row.two_errors:g}"
+        (row.benchmark, f"{row.method} {row.setting}".strip()): (row.mean, row.two_errors)
         for row in rows.dropna(subset="mean").itertuples()
     }
 

@@ -32,6 +32,11 @@ def _arm(benchmark: str, method: str, /, **settings: Value) -> Arm:
     return Arm(f"goulart2017/{benchmark}", method, settings, protocol)
 
 
+def _long_demo(benchmark: str) -> Arm:
+    """DEMO with as many evaluations as r-DEMO, which gives it 23 times the generations."""
+    return Arm(f"goulart2017/{benchmark}", "demo", {}, _arm(benchmark, "rdemo").protocol)
+
+
 def _cut(benchmark: str) -> list[Arm]:
     """r-DEMO at the two thresholds that cut the front."""
     return [_arm(benchmark, "rdemo", eta=eta) for eta in THRESHOLDS[benchmark][1:]]
@@ -96,6 +101,7 @@ PAPER = Paper(
             *(_arm(name, "demo") for name in THRESHOLDS),
             *(_arm(name, "rdemo", eta=eta) for name, etas in THRESHOLDS.items() for eta in etas),
         ],
+        "long-demo": [_long_demo(name) for name in THRESHOLDS],
         "wov": [
             _arm("beta1", "rdemo-wov", eta=eta, neighbours_per_input=count)
             for count in (2, 50)
@@ -121,7 +127,7 @@ PAPER = Paper(
     evidence={
         **{f"{name}-finds-the-fronts": [*_cut(name), _arm(name, "demo")] for name in THRESHOLDS},
         "beta1-meets-the-threshold": _cut("beta1"),
-        "beta1-beats-filtering": [*_cut("beta1"), _arm("beta1", "demo")],
+        "beta1-beats-filtering": [*_cut("beta1"), _long_demo("beta1")],
     },
     shows={
         "fig03": ["linear-always-better", "effect-*", "errors-*", "*neighbours-*", "advantage-*"],
@@ -160,7 +166,7 @@ PAPER = Paper(
                 ),
                 Artefact("fig07", "r-DEMO's fronts with the worst observed value"),
             ],
-            experiments=["fronts", "wov", "control", "text", "reestimation"],
+            experiments=["fronts", "wov", "control", "text", "reestimation", "long-demo"],
             benchmarks=list(THRESHOLDS),
             settings=["weight", "crossover"],
         ),

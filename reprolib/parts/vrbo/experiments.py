@@ -92,7 +92,7 @@ _EXPERIMENTS = {
     ],
 }
 
-_PLAIN, _, _STEADY = _arms("mdtp3", "vrbo", _PLANE, *(s | _UNSTOPPED for s in _TABLE1))
+_PLAIN, _BETWEEN, _STEADY = _arms("mdtp3", "vrbo", _PLANE, *(s | _UNSTOPPED for s in _TABLE1))
 _TABULATED = [
     arm
     for name in ("noise-free", "noisy", "fon6")
@@ -100,7 +100,7 @@ _TABULATED = [
     if arm.method == "vrbo"
 ]
 _EVIDENCE = {
-    "front-moves-with-bound": [_PLAIN, _STEADY],
+    "front-moves-with-bound": [_PLAIN, _BETWEEN, _STEADY],
     "alpha-steers-samples": [_PLAIN, _STEADY],
     "one-loop-stalls": [_PLAIN, *_arms("mdtp3", "vrbo-single-loop", _PLANE, _UNSTOPPED)],
     "fronts-match-truth": _TABULATED,

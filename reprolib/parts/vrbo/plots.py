@@ -25,6 +25,7 @@ __all__ = [
     "field",
     "final_sets",
     "line_figure",
+    "median_run_figure",
     "points",
     "samples",
     "true_set",
@@ -32,16 +33,12 @@ __all__ = [
 ]
 
 _SHADES = {"MO": "Blues", "RMO": "Oranges"}
-# Sets often coincide, so each is drawn smaller than the one beneath it.
 _SETS: dict[str, dict[str, Any]] = {
-    "true Pareto set": {"marker": "s", "ms": 11, "mew": 0, "color": "#F0E442"},
+    "true Pareto set": {"marker": "s", "ms": 7, "mew": 0, "color": "#F0E442"},
     "ENSGA-II, published": {"marker": "|", "ms": 11, "mew": 0.6, "color": "black"},
-    "ENSGA-II": {"marker": "o", "ms": 6, "mew": 0, "color": PALETTE["green"]},
+    "ENSGA-II": {"marker": "o", "ms": 3.4, "mew": 0, "color": PALETTE["green"]},
     "RMO": {"marker": "o", "ms": 3.4, "mew": 0, "color": PALETTE["purple"]},
-    "RMO-H": {"marker": "o", "ms": 1.3, "mew": 0, "color": "#000080"},
-}
-_LOW: dict[str, dict[str, Any]] = {
-    "ENSGA-II (low $p_V$)": {"marker": "D", "ms": 4.8, "color": PALETTE["sky"]}
+    "RMO-H": {"marker": "o", "ms": 3.4, "mew": 0, "color": "#000080"},
 }
 
 
@@ -56,6 +53,7 @@ def field(axes: Axes, values: Array, label: str = "", **options: Any) -> Any:
     look: dict[str, Any] = {"levels": 12, "cmap": "Greys_r", "alpha": 0.45, "antialiased": True}
     contours = axes.contourf(x1, x2, values.reshape(101, 101), **look | options)
     axes.set(xlabel="$x_1$", ylabel="$x_2$", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
     if label:
         axes.figure.colorbar(contours, ax=axes, label=label)
     return contours
@@ -79,7 +77,7 @@ def samples(axes: Axes, trial: Trial, problem: Problem, **labels: Any) -> pd.Dat
 def final_sets(axes: Axes, sets: Mapping[str, Array], **labels: Any) -> pd.DataFrame:
     """Sets of designs in the unit square, by name: RMO, RMO-H, ENSGA-II and so on."""
     for name, U in sets.items():
-        axes.plot(*U.T, linestyle="", label=name, **_SETS[name.split(" (")[0]] | _LOW.get(name, {}))
+        axes.plot(*U.T, linestyle="", label=name, **_SETS[name.split(" (")[0]])
     return pd.concat(points(U, **labels, series=name) for name, U in sets.items())
 
 
@@ -106,23 +104,48 @@ def valley_figure(
     """
     rows = 2 if saved else 1
     layout: dict[str, Any] = {"sharex": True, "sharey": True, "squeeze": False}
-    figure, panels = plt.subplots(rows, len(cases), figsize=(WIDTH, 0.9 + 2 * rows), **layout)
+    figure, panels = plt.subplots(rows, len(cases), figsize=(WIDTH, 1.1 + 2 * rows), **layout)
     drawn = []
     for i, (column, case, title) in enumerate(zip(panels.T, cases, titles, strict=True)):
-        letter, found = "abcdef"[i], len(case.by_valley()["found"])
+        letter = "abcdef"[i]
         for axes in column:
             contours = field(axes, true_landscape(case.problem).mean[:, 1])
             truth = true_set(axes, case.problem, case.p_v, panel=letter)
             axes.label_outer()
         drawn += [samples(column[0], run, case.problem, panel=letter) for run in case.median().trials]
         drawn += [truth]
-        count = f"{found} of {len(case)} runs find the narrow valley"
-        column[0].set_title(f"({letter}) {title}\n{count}", size=7.5)
+        column[0].set_title(f"({letter}) {title}\n{_fate(case)}", size=7.5)
         if saved:
             _samples(column[1], _saved_loops(saved[i]))
             column[1].set_title("published: the authors' saved run", size=7.5)
     figure.colorbar(contours, ax=panels, label="true mean of $f_2$", shrink=0.8)
     legend_below(figure)
+    return figure, pd.concat(drawn)
+
+
+def median_run_figure(
+    cases: Sequence[Runs], baselines: Sequence[Runs], titles: Sequence[str], trials: TrialSet
+) -> tuple[Figure, pd.DataFrame]:
+    """The paper's view of a problem of one input: a column for each case, with its median run.
+
+    trials: among them are those of a reader's methods, if there are any.
+    """
+    figure, panels = plt.subplots(2, len(cases), figsize=(WIDTH, 4.6), sharex=True, sharey="row")
+    drawn = []
+    for i, (column, case, baseline) in enumerate(zip(panels.T, cases, baselines, strict=True)):
+        letter = "abcdef"[i]
+        column[0].set_title(f"({letter}) {titles[i]}")
+        sets = _line_sets(case, baseline)
+        _line_run(column, case, sets)
+        drawn += [points(X, panel=letter, series=name) for name, X in sets.items()]
+        entered_sets(column[0], trials, case, partial(_on_curve, case.problem, 0))
+        on_second = partial(_on_curve, case.problem, 1)
+        drawn += entered_sets(column[1], trials, case, on_second, panel=letter)
+        column[1].set(xlabel="$x$", xlim=(-0.01, 1.01))
+        column[1].set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
+    panels[0, 0].set_ylabel("$f_1$")
+    panels[1, 0].set_ylabel("$f_2$")
+    legend_below(figure, 4)
     return figure, pd.concat(drawn)
 
 
@@ -133,32 +156,38 @@ def line_figure(
     saved: Sequence[pd.DataFrame] = (),
     entered_in: TrialSet | None = None,
 ) -> tuple[Figure, pd.DataFrame]:
-    """A problem of one input, a column for each case: its median run, and beneath it all runs.
+    """Our view of a problem of one input: the median run's sets as ticks, and beneath them all runs.
 
     saved: for each case, the published designs of the authors' runs, by their `loop`.
     entered_in: trials among which are those of a reader's methods.
     """
-    heights = [3, 4, 2.6 if saved else 1.5, 2]
-    layout: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": heights}
-    figure, panels = plt.subplots(4, len(cases), figsize=(WIDTH, 6.8), **layout)
+    layout: dict[str, Any] = {"sharex": True, "sharey": "row"}
+    figure, panels = plt.subplots(2, len(cases), figsize=(WIDTH, 3.8), **layout)
     drawn = []
     for i, (column, case, baseline) in enumerate(zip(panels.T, cases, baselines, strict=True)):
-        column[0].set_title(f"({'abcdef'[i]}) {titles[i]}: the median run")
-        strips = _line_run(column[:2], case, baseline)
-        drawn += [points(X, panel="abcdef"[i], series=name) for name, X in strips.items()]
+        column[0].set_title(f"{titles[i]}: the median run")
+        ticks = _line_sets(case, baseline)
+        published = _saved_loops(saved[i]) if saved else {}
+        for name, U in published.items():
+            loop = " loop" if name in _SHADES else ""
+            ticks[f"{name}{loop}, published"] = U[:, :1]
         if entered_in is not None:
-            entered_sets(column[0], entered_in, case, partial(_on_curve, case.problem, 0))
-            on_second = partial(_on_curve, case.problem, 1)
-            drawn += entered_sets(column[1], entered_in, case, on_second, panel="abcdef"[i])
-        drawn += [_line_pool(column[3], case).assign(panel="abcdef"[i])]
-        ticks = {name: X for name, X in strips.items() if name not in _SETS}
-        for name, U in _saved_loops(saved[i]).items() if saved else ():
-            ticks[f"{name}{' loop' * (name in _SHADES)}, published"] = U[:, :1]
-        _ticks(column[2], ticks)
-    for axes, label in zip(panels[:, 0], ["$f_1$", "$f_2$", "", "share of runs"], strict=True):
-        axes.set_ylabel(label)
-    legend_below(figure, 4)
+            for name, runs in entrants(entered_in, case).items():
+                ticks[name] = runs.median().fronts()[0]
+        _ticks(column[0], ticks)
+        drawn.append(_line_pool(column[1], case).assign(panel="abcdef"[i]))
+    panels[1, 0].set_ylabel("share of runs")
+    legend_below(figure)
     return figure, pd.concat(drawn)
+
+
+def _fate(case: Runs) -> str:
+    """Whether the median run on MDTP3 finds the narrow valley, and how many runs do as it does."""
+    median = case.median().trials
+    groups = case.by_valley()
+    if median and median[0].seed in [trial.seed for trial in groups["found"].trials]:
+        return f"finds the narrow valley,\nlike {len(groups['found'])} of {len(case)} runs"
+    return f"misses the narrow valley,\nlike {len(groups['missed'])} of {len(case)} runs"
 
 
 def _on_curve(problem: Problem, objective: int, X: Array) -> Array:
@@ -195,42 +224,59 @@ def _line_pool(axes: Axes, runs: Runs) -> pd.DataFrame:
         axes.stairs(shares := hits / max(len(runs), 1), edges, label=name, **look)
         drawn.append(points(edges[:-1, None], series=name).assign(share=shares))
     axes.set(xlabel="$x$", ylim=(0, 1.05), title=f"All {len(runs)} runs")
+    axes.set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
     return pd.concat(drawn)
 
 
-def _line_run(pair: Any, runs: Runs, baseline: Runs) -> dict[str, Array]:
-    """A panel for each objective of the median run. Returns its sets and its samples, by name."""
-    truth, median = true_landscape(runs.problem), runs.median()
-    x, nominal = truth.X[:, 0], runs.problem.evaluate(truth.X)
-    if shortfall := truth.shortfall(runs.p_v):
-        print("Truth:", shortfall)
+def _line_sets(runs: Runs, baseline: Runs) -> dict[str, Array]:
+    """The true set, and the median run's sets and samples, by name."""
+    median = runs.median()
     sets = {"true set": true_front(runs.problem, runs.p_v).X}
     sets |= zip(["ENSGA-II"], baseline.median().fronts(), strict=False)
     sets |= zip(["RMO"], median.fronts(), strict=False)
-    for m, (axes, colour) in enumerate(zip(pair, (PALETTE["blue"], PALETTE["red"]), strict=True)):
-        axes.plot(x, nominal[:, m], color=colour, lw=1, label=f"$f_{m + 1}$ ± true spread")
-        low, high = nominal[:, m] - truth.spread[:, m], nominal[:, m] + truth.spread[:, m]
-        axes.fill_between(x, low, high, color=colour, alpha=0.15, lw=0)
-        for name, X in list(sets.items())[1:]:
-            on_curve = runs.problem.evaluate(X)[:, m]
-            axes.plot(X, on_curve, linestyle="", label=name, zorder=4, **_SETS[name])
     for trial in median.trials:
-        fitted = restore(trial).surrogate().nominal(truth.X)[0]
-        for m, (axes, colour) in enumerate(zip(pair, (PALETTE["blue"], PALETTE["red"]), strict=True)):
-            axes.plot(x, fitted[:, m], "--", color="0.2", lw=0.7, label="GP mean")
-            axes.plot(trial.X, trial.Y[:, m], ".", color=colour, ms=4, label=f"observed $f_{m + 1}$")
         sets |= {f"{loop} loop": by_loop(trial)[loop] for loop in _SHADES}
+    return sets
+
+
+def _line_run(pair: Any, runs: Runs, sets: Mapping[str, Array]) -> None:
+    """A panel for each objective of the median run, with its samples as ticks on the x axis."""
+    truth = true_landscape(runs.problem)
+    x, nominal = truth.X[:, 0], runs.problem.evaluate(truth.X)
+    if shortfall := truth.shortfall(runs.p_v):
+        print("Truth:", shortfall)
+    # The two sets nearly coincide, so the rival's is a ring around VRBO's.
+    ring = {"ms": 6.5, "mew": 0.6, "mfc": "none"}
+    looks = {"ENSGA-II": _SETS["ENSGA-II"] | ring, "RMO": _SETS["RMO"]}
+    for m, axes in enumerate(pair):
+        axes.plot(x, nominal[:, m], color="black", lw=0.9, label="true objective")
+        low, high = nominal[:, m] - truth.spread[:, m], nominal[:, m] + truth.spread[:, m]
+        axes.fill_between(x, low, high, color="0.88", lw=0, label="± its true spread")
+        for name in [name for name in looks if name in sets]:
+            on_curve = runs.problem.evaluate(sets[name])[:, m]
+            axes.plot(sets[name], on_curve, linestyle="", label=name, zorder=4, **looks[name])
+    for trial in runs.median().trials:
+        fitted = restore(trial).surrogate().nominal(truth.X)[0]
+        for m, axes in enumerate(pair):
+            axes.plot(x, fitted[:, m], "--", color=PALETTE["blue"], lw=0.9, label="GP mean")
+            axes.plot(trial.X, trial.Y[:, m], ".", color="0.4", ms=3, label="observed")
+        for height, loop in zip((0.03, 0.09), _SHADES, strict=True):
+            X = sets[f"{loop} loop"]
+            look = {"marker": "|", "s": 40, "lw": 1, "transform": pair[1].get_xaxis_transform()}
+            pair[1].scatter(X, np.full(len(X), height), color=_shades(loop, len(X)), **look)
+            pair[1].scatter([], [], color=_shades(loop, 3)[1], label=f"{loop} loop", **look)
         for event in trial.events:
             print(f"Seed {trial.seed}, {event}")
-    return sets
+    pair[1].margins(y=0.15)
 
 
 def _ticks(axes: Axes, rows: Mapping[str, Array]) -> None:
     """A row of ticks for each set of designs. A loop's later samples are darker."""
     for place, (name, X) in enumerate(rows.items()):
-        first = name.replace(",", "").split()[0]
-        other = style("ensga2")["color"] if first == "ENSGA-II" else "black"
-        colour = _shades(first, len(X)) if first in _SHADES else other
+        own = name.removesuffix(", published")
+        colour = _SETS.get(own, {"color": "black"})["color"]
+        if own.endswith(" loop"):
+            colour = _shades(own.split()[0], len(X))
         axes.scatter(X, np.full(len(X), place), color=colour, marker="|", s=45, lw=1)
     axes.set(xlim=(-0.01, 1.01), ylim=(len(rows) - 0.4, -0.6))
     axes.set_yticks(range(len(rows)), list(rows), size=7)

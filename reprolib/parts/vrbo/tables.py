@@ -187,14 +187,18 @@ def typical(values: Any, limit: float, what: str) -> verdicts.Verdict:
 
 def reliably(successes: Any, what: str) -> verdicts.Verdict:
     """Whether `what` happens in nearly all runs. A median hides a second group of runs."""
-    count, total = int(np.sum(successes)), len(successes)
-    return verdicts.holds(
-        count >= 0.8 * total,
-        partly=count >= 0.5 * total,
-        rule=f"Reproduced if {what} in four fifths of the runs, partly in half.",
-        ours=f"{count} of {total} runs",
-        trials=total,
-    )
+
+    def rule(each: Array) -> verdicts.Verdict:
+        count, total = int(each.sum()), len(each)
+        return verdicts.holds(
+            count >= 0.8 * total,
+            partly=count >= 0.5 * total,
+            rule=f"Reproduced if {what} in four fifths of the runs, partly in half.",
+            ours=f"{count} of {total} runs",
+            trials=total,
+        )
+
+    return verdicts.of_samples(rule, {what: successes})
 
 
 def summary(values: Any) -> str:
