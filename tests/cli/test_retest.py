@@ -6,20 +6,19 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from scipy.stats import ttest_ind
 
 from reprolib import paths, problems, run_trial
 from reprolib.cli import main, retest
 from reprolib.parts.sparego import method as sparego
-from reprolib.report import catalogue
-from reprolib.report.changes import warning_for
+from reprolib.report import catalogue, evidence, judgement
+from reprolib.report.catalogue import numbers_path
+from reprolib.report.changes import label, warning_for
 from reprolib.steering import Retest
 from reprolib.trials.blind import first_seed
 from reprolib.trials.loop import code_digest
 from reprolib.trials.paper import source
-from reprolib.trials.results import TrialSet
 from reprolib.trials.store import Store
-from tools.confirm import SCORES, record_voided
+from tools.confirm import record_voided
 from tools.fingerprint import fingerprint, rule_code
 
 TESTS = retest.plan([], Retest("word", [], "unused"))
@@ -100,10 +99,18 @@ def test_a_bad_retest_is_refused(words, message, capsys):
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("test", [t for t in TESTS if t.arms], ids=lambda t: t.retest.claims[0])
 def test_the_declared_arms_are_all_that_a_verdict_reads(test, tmp_path):
-    alone = replace(test.retest, store=str(tmp_path / "trials"), with_stored=True)
-    rows = retest.judge(replace(test, job=replace(test.job, retest=alone)))
-    for row, claim in zip(rows, test.claims, strict=True):
-        assert (row["verdict"], row["ours"]) == (claim["verdict"], claim["ours"])
+    """The stored trials of those arms alone stand in for the new ones."""
+    store = Store(tmp_path / "trials")
+    for spec in test.specs:
+        trial = Store(paths.TRIALS).load(replace(spec, seed=spec.seed % 1000))
+        store.save(spec, replace(trial, seed=spec.seed))
+    job = replace(test.job, retest=replace(test.retest, store=str(store.directory)))
+    test = replace(test, job=job)
+    for row, claim in zip(retest.judge(test), test.claims, strict=True):
+        assert row["verdict"] == claim["stored"]["verdict"]
+        made = pd.read_csv(test.folder / "figures" / numbers_path(claim["id"], label(job.deviations)))
+        shipped = pd.read_csv(paths.ROOT / claim["numbers"]).query("seeds == 'stored'")
+        assert made["series"].tolist() == shipped["series"].tolist()
 
 
 @pytest.mark.parametrize("name", catalogue.confirmations())
@@ -121,9 +128,10 @@ def test_a_change_voids_a_confirmation_until_it_is_undone(monkeypatch, tmp_path)
         changed.setattr(sparego.METHODS["parego"], "revision", 99)
         record_voided()
     assert catalogue.confirmations() == {CLAIM: [found | {"void": True}]}
-    assert not any(claim["confirmation"] for claim in catalogue.claims())
+    assert not judgement._standing(CLAIM, found["fingerprint"]["stored result"])
     record_voided()
     assert catalogue.confirmations() == {CLAIM: [found]}
+    assert judgement._standing(CLAIM, found["fingerprint"]["stored result"]) == found
 
 
 def test_a_fingerprint_notices_a_limit_but_not_a_word_or_a_drawing():
@@ -141,40 +149,12 @@ def test_a_fingerprint_notices_a_limit_but_not_a_word_or_a_drawing():
     assert after("final AVD", "last AVD") == after("markersize=3", "markersize=5") == usual
 
 
-@pytest.mark.parametrize("method", ["demo", "rdemo", "ensga2"])
-def test_the_confirmations_scores_come_from_its_seeds(method):
-    """For methods whose path does not depend on the processor."""
-    standing = [
-        claim["confirmation"]
-        for test, claim in HEADLINES.values()
-        if claim["confirmation"] and method in {arm.method for arm in test.arms}
-    ]
-    if not standing:
-        pytest.skip("Each confirmation that ran this method is void.")
-    table = pd.read_csv(SCORES).fillna({"setting": ""}).query("method == @method")
-    first = table[table["seed"] == first_seed(standing[0]["word"])].iloc[0]
-    key = [first["problem"], method, first["setting"]]
-    spec = next(s for t in TESTS for s in t.specs if [s.problem, s.method, s.setting] == key)
-    trial = run_trial(
-        *key[:2], seed=int(first["seed"]), budget=spec.budget, **spec.settings.changes()
-    )
-    both = TrialSet("", [trial]).finals().merge(table, on=list(table.columns[:-1]))
-    assert len(both) >= 3
-    assert both["value_x"].tolist() == pytest.approx(both["value_y"].tolist(), rel=1e-4)
-
-
-def test_the_confirmations_scores_show_why_marss_main_comparison_fell():
-    """As the report tells it: one reversal, within chance, and every other comparison holds."""
-    test, claim = HEADLINES["daulton2022/mars-is-best"]
-    table = pd.read_csv(SCORES).query("metric == 'authors_regret' and setting.isna()")
-    regrets = table.groupby(["problem", "method"])["value"].apply(list)
-    rivals = {(arm.problem, arm.method) for arm in test.arms if arm.method != "mars-nei"}
-    assert len(rivals) == len(claim["parts"])
-    unclear = {}
-    for problem, rival in rivals:
-        sides = regrets[problem, "mars-nei"], regrets[problem, rival]
-        assert list(map(len, sides)) == [20, 20]
-        if (p := ttest_ind(*sides, equal_var=False, alternative="less").pvalue) > 0.05:
-            unclear[problem, rival] = p
-    assert list(unclear) == [("daulton2022/disc-brake", "exp-qnparego")]
-    assert 0.5 < max(unclear.values()) < 0.95
+def test_a_confirmations_numbers_come_from_its_seeds():
+    """For a method whose path does not depend on the processor."""
+    name = "goulart2017/beta1-meets-the-threshold"
+    test, claim = HEADLINES[name]
+    arm = next(arm for arm in test.arms if arm.settings == {"eta": 0.5})
+    seed = first_seed(claim["confirmation"]["word"])
+    trial = replace(arm.specs("stored")[0], seed=seed).run()
+    numbers = evidence.read(catalogue.confirmation_file(name))
+    assert numbers["η = 0.5", "designs"][0] == len(trial.traces["default"].designs[-1])

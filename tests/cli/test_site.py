@@ -18,7 +18,7 @@ from reprolib.cli import main
 from reprolib.cli.notebooks import Execution
 from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
-from reprolib.report import catalogue, pdf, widgets
+from reprolib.report import catalogue, pdf, phrases, widgets
 from reprolib.report.rendering import macros
 from reprolib.report.reports import conclusions
 from website import build as builder
@@ -168,11 +168,18 @@ def check_the_front_page(site):
             rows = table.select(".headlines tr:has(td)")
             rows = {follow(origin, row.a["href"])[1]["id"]: row.select("td") for row in rows}
             assert rows.keys() == headlines.keys()
-            for name, (_, verdict, control, confirmation) in rows.items():
-                assert verdict.text == headlines[name]["verdict"]
-                assert catalogue.control_text(headlines[name])[1:] in control.text
-                assert "reproduced" not in control.text
-                assert catalogue.confirmation_text(headlines[name])[1:] in confirmation.text
+            for name, (_, measured, verdict) in rows.items():
+                assert verdict.b.text == headlines[name]["verdict"]
+                assert letters(phrases.finding(headlines[name])[1:]) in letters(measured.text)
+                assert phrases.agreement_text(headlines[name])[1:] in measured.text
+        for row in parse(report).select(".rules tr:has(td)"):
+            claim = headlines.pop(follow(report, row.a["href"])[1]["id"])
+            _, control, confirmation, _ = row.select("td")
+            assert letters(phrases.control_text(claim)[1:]) in letters(control.text)
+            assert "reproduced" not in control.text
+            assert letters(phrases.confirmation_text(claim)[1:]) in letters(confirmation.text)
+        assert headlines == {}
+    assert len(article.text.split()) < 1500
     assert len(sections) == len(conclusions())
 
 
@@ -185,9 +192,7 @@ def check_each_report_prints_on_a_few_pages(site):
         if shutil.which("pdftotext"):
             text = subprocess.check_output(["pdftotext", printed, "-"], encoding="utf-8")
             first = " ".join(text.split("\f")[0].split())
-            assert all(
-                w in first for w in ("language model", "Control", "Confirmation", "Our Figure")
-            )
+            assert all(w in first for w in ("language model", "What we measured", "Our Figure"))
             names = [c["id"].partition("/")[2] for c in CLAIMS if c["paper"] == paper]
             assert [name for name in names if re.search(r"\d|-.*-", name) and name in text] == []
             assert re.findall(r"\w+_\w+|import |<\w+>", text) == []
@@ -218,16 +223,18 @@ def check_each_claim_is_whole_and_leads_to_its_evidence(site):
         assert notebook == (site / claim["notebook"]).with_suffix(".html")
         assert "claim(" in cell_after(there.parent).select_one(".cell_input pre").text, claim["id"]
         texts = [claim[key] for key in ("statement", "published", "rule")]
-        texts += [catalogue.word(claim, claim["verdict"]), catalogue.confirmation_text(claim)[1:]]
+        texts += [phrases.word(claim, claim["verdict"]), phrases.confirmation_text(claim)[1:]]
         texts += [part[key] for part in claim["parts"] for key in ("name", "published", "ours")]
         texts += [] if claim["parts"] else [claim["ours"]]
         texts += [other["name"] for other in claim["alternatives"]]
-        texts += [catalogue.control_text(claim)[1:]]
+        texts += [phrases.control_text(claim)[1:]]
         for origin, shown in [(page, card), (notebook, there)]:
             assert [t for t in texts if letters(t) not in letters(shown.text)] == [], claim["id"]
             assert [check_trail(origin, t) for t in shown.select(".trail")] == claim["artefacts"]
         if claim["kind"] == "headline":
             assert card.select_one(".artefact:has(img, table)")["data-artefact"] in claim["artefacts"]
+            numbers = follow(page, card.select_one(".fact > span > a[download]")["href"])[0]
+            assert numbers.read_bytes() == (paths.ROOT / claim["numbers"]).read_bytes()
         if claim["kind"] == "ours":
             assert card.select(".verdict") == card.select(".verdict.ours")
 
@@ -248,7 +255,7 @@ def check_each_thumbnail_leads_to_its_artefact(site):
         page, exhibit = site / tile["href"], EXHIBITS[artefact["id"]]
         article = parse(page).article
         assert letters(artefact["title"]) in letters(article.h1.text)
-        assert article.img if exhibit.is_figure else article.table
+        assert article.img if exhibit.artefact.is_figure else article.table
         assert f"reprolib run {artefact['id']}" in article.text
         files = {follow(page, link["href"])[0] for link in article.select("a[download]")}
         assert all(exhibit.paper.id in file.name for file in files)
@@ -260,7 +267,7 @@ def check_each_thumbnail_leads_to_its_artefact(site):
         assert re.search(r"(seeds? each|no stored trial)\.$", caption), artefact["id"]
         cell = cell_after(follow(page, article.select_one("a.maker")["href"])[1])
         assert letters(caption) in letters(cell.select_one(".cell_output").text), artefact["id"]
-        assert cell.img if exhibit.is_figure else cell.table
+        assert cell.img if exhibit.artefact.is_figure else cell.table
 
 
 def check_the_sidebar_has_only_this_papers_pages(site):

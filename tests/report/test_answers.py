@@ -13,7 +13,7 @@ import reprolib
 from reprolib import UsageError, paths, problems, run_trial
 from reprolib.cli import ask, main
 from reprolib.methods import Method
-from reprolib.parts.vrbo import control
+from reprolib.parts import random_search
 from reprolib.report import kernel
 from reprolib.report.answer import Answer
 from reprolib.report.comparison import difference
@@ -111,9 +111,14 @@ def test_random_search_scores_as_our_control_in_sparego():
 
 
 def test_random_search_scores_as_our_control_in_vrbo():
-    trial = entered("zhou2026/fig09", AtOnce)
-    expected = control.compute("vlmop2", [0])["igd_percent"].item()
-    assert trial.traces["default"].scores["igd_percent"][-1] == pytest.approx(expected)
+    class AsTheControl(AtOnce):
+        def propose(self, limit, rng):
+            return super().propose(limit, np.random.default_rng([self.seed, 1]))
+
+    trial = entered("zhou2026/fig09", AsTheControl)
+    ours = random_search.scores().query("problem == 'vlmop2' and method.str.startswith('vrbo')")
+    expected = ours.query("search == 'random' and seed == 0 and share_of_budget == 1")["igd_percent"]
+    assert trial.traces["default"].scores["igd_percent"][-1] == pytest.approx(expected.item(), 1e-4)
 
 
 @pytest.mark.tensorflow

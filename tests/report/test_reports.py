@@ -11,13 +11,16 @@ import sys
 from copy import deepcopy
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from reprolib import papers, paths
 from reprolib.cli import main, notebooks
 from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
-from reprolib.report import catalogue, pdf, reports, verdicts
+from reprolib.report import catalogue, evidence, pdf, phrases, reports, verdicts
+from reprolib.report.outcomes import score
 from reprolib.report.rendering import macros
 from reprolib.trials.paper import REPORT, source
 from tools import reports as copies
@@ -26,7 +29,7 @@ from website.pages import cards
 PAPERS = [paper.id for paper in papers.declared().values() if REPORT in paper.notebooks]
 SECTIONS = [
     *("What we ran", "Published against ours", "Where we disagree, and why"),
-    "What depends on our choices",
+    *("What depends on our choices", "How far to trust the verdicts"),
     *("What was hard", "Our own findings", "About this report"),
 ]
 
@@ -76,6 +79,40 @@ def test_a_claim_that_the_prose_must_mention_is_noticed(paper, kind, verdict, me
     assert message in reports.outdated(paper, shipped(paper) | {"new": new})
 
 
+def one_number(paper):
+    """The number that a paper's conclusion must quote, from its claims as they are now."""
+    claims = shipped(paper)
+
+    def holding(name):
+        return [part["verdict"] == "reproduced" for part in claims[name]["parts"]]
+
+    def mean(name, part, series):
+        return evidence.read(paths.ROOT / claims[name]["numbers"])[part, series].mean()
+
+    if paper == "daulton2022":
+        return f"wins {sum(holding('mars-is-best'))} of the {len(holding('mars-is-best'))} "
+    if paper == "qing2023":
+        # Each problem has two parts: one design at a time, and two.
+        found = np.reshape(holding("finds-robust-front"), (-1, 2)).all(axis=1)
+        return f"on {found.sum()} of the {len(found)} problems"
+    if paper == "zhou2026":
+        return (
+            f"in {sum(holding('fronts-match-truth'))} of {len(holding('fronts-match-truth'))} cases"
+        )
+    if paper == "duro2019":
+        ours, theirs = (mean("p2-sparego-wins", "", name) for name in ("sParEGO", "ParEGO"))
+        return f"{1 - ours / theirs:.0%} smaller"
+    return f"{mean('beta1-meets-the-threshold', 'η = 0.5', 'share too sensitive'):.0%} of the"
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+def test_a_conclusion_quotes_one_current_number_and_no_abbreviation(paper):
+    conclusion = reports.conclusions()[paper]
+    assert one_number(paper) in conclusion
+    rest = conclusion.replace(one_number(paper), "").replace(papers.find(paper).name, "")
+    assert re.findall(r"\d|[A-Z]{2}|[α-ω]", rest.replace("ParEGO", "")) == []
+
+
 @pytest.mark.parametrize("paper", PAPERS)
 def test_a_report_has_its_parts_and_types_no_result(paper):
     cells = source(path(paper))["cells"]
@@ -85,6 +122,7 @@ def test_a_report_has_its_parts_and_types_no_result(paper):
     assert "language model" in prose
     # A setting such as "α = 0.1", a section's number and an address are no results.
     bare = re.sub(r"\]\(.*?\)|(=|Section|Theorem|Appendix|BoTorch) [\w.]+", "", prose)
+    bare = bare.replace(one_number(paper), "", 1)
     assert re.findall(r"\d+\.\d+|\d+ of \d+|\d+%(?! interval| of the runs)", bare) == []
     code = [cell for cell in cells if cell["cell_type"] == "code"]
     assert all(cell["metadata"]["jupyter"]["source_hidden"] for cell in code)
@@ -102,14 +140,15 @@ def test_the_readme_has_the_current_conclusions():
         assert expected in readme
 
 
-def test_the_readme_counts_the_confirmations_and_each_fragile_headline_is_called_so():
+def test_the_readme_counts_the_confirmations_and_the_duels():
     headlines = [claim for claim in catalogue.claims() if claim["kind"] == "headline"]
     tested = [claim for claim in headlines if claim["confirmation"]]
-    fragile = [claim for claim in tested if claim["confirmation"]["verdict"] != claim["verdict"]]
-    readme = (paths.ROOT / "README.md").read_text(encoding="utf-8")
-    assert f"{len(tested) - len(fragile)} of the {len(headlines)} " in readme
-    for claim in fragile:
-        assert "fragile:" in reports.conclusions()[claim["paper"]]
+    kept = sum(claim["confirmation"]["verdict"] == claim["stored"]["verdict"] for claim in tested)
+    readme = " ".join((paths.ROOT / "README.md").read_text(encoding="utf-8").split())
+    assert f"{len(tested)} of the {len(headlines)} main claims" in readme
+    assert f"{kept} kept their verdict" in readme
+    duels = pd.read_csv(paths.FIGURES / "across/against_random.csv").query("share_of_budget == 1")
+    assert score(list(duels["outcome"])) in readme
 
 
 @pytest.mark.parametrize("paper", PAPERS)
@@ -147,29 +186,30 @@ def test_each_headline_has_an_artefact_and_each_declared_one_has_its_claim(paper
     assert all(fnmatch.filter(claims, name) for names in declared.shows.values() for name in names)
 
 
+NEW = {"word": "abc", "verdict": "partly", "ours": "1", "trials": 60, "weaker": ["a part"]}
+
+
 @pytest.mark.parametrize(
-    ("rows", "word"),
+    ("earlier", "standing", "words"),
     [
-        ([], "not yet retested"),
-        ([{"verdict": "reproduced"}], "confirmed"),
-        ([{"verdict": "partly"}], "fragile"),
-        (
-            [{"verdict": "partly", "void": True}],
-            "not yet retested (earlier test: partly)",
-        ),
+        ([], None, "not yet retested"),
+        (["partly"], None, "not yet retested (earlier test: partly)"),
+        (["partly"], NEW, "partly on the new seeds alone, reproduced on the stored ones"),
+        (["inconclusive", "partly"], NEW, "stored seeds: a part (earlier test: inconclusive)"),
     ],
 )
-def test_a_confirmation_is_shown_wherever_its_headline_is(rows, word, monkeypatch, capsys):
-    name = "duro2019/p2-sparego-wins"
-    found = [{"word": "abc", "ours": "1", "trials": 60} | row for row in rows]
-    monkeypatch.setattr(catalogue, "confirmations", lambda: {name: found} if found else {})
-    claim = shipped("duro2019")["p2-sparego-wins"]
-    assert word in macros("article.html").headlines([claim]).lower()
-    assert word in cards().card(claim | {"exhibits": []}, "").lower()
-    for options in (["duro2019"], ["--kind", "headline"]):
-        assert main(["claims", *options]) == 0
-        shown = capsys.readouterr().out.split(f"{name}: ")[1].split("duro2019/p1")[0]
-        assert word in " ".join(shown.split())
+def test_a_confirmation_is_shown_wherever_its_claim_is(earlier, standing, words, monkeypatch, capsys):
+    claim = shipped("duro2019")["p2-sparego-wins"] | {"confirmation": standing}
+    rows = [{"verdict": verdict} for verdict in earlier]
+    monkeypatch.setattr(phrases, "confirmations", lambda: {claim["id"]: rows})
+    monkeypatch.setattr(catalogue, "claims", lambda *_: [claim])
+    assert words in macros("article.html").rules([claim]).lower()
+    assert words in " ".join(cards().card(claim | {"exhibits": []}, "").lower().split())
+    assert main(["claims", "duro2019"]) == 0
+    assert words in " ".join(capsys.readouterr().out.split())
+    assert main(["claims", "--kind", "headline"]) == 0
+    for brief in (capsys.readouterr().out, macros("article.html").headlines([claim])):
+        assert ("not yet retested" in brief) == (standing is None)
 
 
 def test_the_headlines_fit_on_two_screens(cli):

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from reprolib import UsageError, paths, report
-from reprolib.report import catalogue, verdicts
+from reprolib.report import catalogue, phrases, verdicts
 
 YES, NO = (verdicts.holds(answer, rule="rule", ours="ours") for answer in (True, False))
 WORDS = {"place": "here", "statement": "it is so", "published": "nothing"}
@@ -74,7 +74,7 @@ def test_each_headline_that_rests_on_trials_has_a_control():
     ],
 )
 def test_a_control_that_does_as_well_is_owned_up_to(verdict, control, blind):
-    text = catalogue.control_text({"verdict": verdict, "control": {"name": "a", "verdict": control}})
+    text = phrases.control_text({"verdict": verdict, "control": {"name": "a", "verdict": control}})
     assert ("cannot tell" in text) == blind
     assert "reproduced" not in text
 

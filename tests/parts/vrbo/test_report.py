@@ -7,7 +7,7 @@ import pytest
 
 from reprolib import report, run_trial
 from reprolib.parts import vrbo
-from reprolib.parts.vrbo import control, tables
+from reprolib.parts.vrbo import tables
 from reprolib.parts.vrbo.scoring import joint_volumes
 
 
@@ -58,17 +58,10 @@ def test_no_run_stops_early_where_the_authors_ran_no_stop(book, trials):
     assert max(run.evaluations for run in trials.select(problem="vlmop2", method="vrbo")) < 90
 
 
-def test_the_stored_scores_of_random_search_follow_from_their_seeds(book, trials):
+def test_each_case_has_the_scores_of_random_search(book, trials):
     for number in range(1, 5):
         for row in tables.rows(book.published(f"table{number}"), trials):
             assert vrbo.random_scores(row.runs).index.tolist() == list(range(30)), row.label
-    again = control.compute("mdtp3", [3])
-    for p_v in (0.5, 0.1):
-        stored = vrbo.random_scores(vrbo.select(trials, "mdtp3", "vrbo", p_v)).loc[3]
-        # Rounding can move a design to the next point of the grid.
-        assert again.xs(p_v, level="p_v").iloc[0].tolist() == pytest.approx(
-            stored, rel=0.05, abs=0.02
-        )
 
 
 def test_the_median_run(trials):
