@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
+from html import escape
 from itertools import product
 from typing import Any
 
@@ -15,7 +16,18 @@ from PIL import Image
 from reprolib import steering
 from reprolib.report.rendering import render
 
-WIDGET = "application/vnd.jupyter.widget-view+json"
+# A cell shows three outputs: the widget, this style, and the stills. Without its kernel a widget
+# redraws nothing, or JupyterLab prints "model not found" in its place. So the style shows either a
+# live widget, or else the hint and the stills. Where no style applies, the hint is the widget's text.
+_EITHER_OR = """<style>
+.jp-OutputArea-child:has(+ * [data-sliders-hint]) {
+  & + * [data-sliders-hint]::before { content: attr(data-sliders-hint); }
+  &:not(:has(.widget-slider:not(.jupyter-widgets-disconnected))) { display: none; }
+  &:has(.widget-slider:not(.jupyter-widgets-disconnected)) {
+    & + *, & + * + * { display: none; }
+  }
+}
+</style>"""
 
 
 def sliders(
@@ -24,7 +36,7 @@ def sliders(
     """Show `draw(name=value, ...)` under one slider for each name, which runs through its `choices`.
 
     stills: two or three settings, whose pictures show until a slider is dragged. The sliders start
-    at the first. The picture is an output of its own, so a saved notebook keeps it.
+    at the first. The stills are also an output of their own, so a saved notebook keeps them.
     """
     if (steered := steering.current()) and steered.frames:
         display(HTML(_frames(draw, stills[0], choices)))
@@ -38,17 +50,22 @@ def sliders(
         )
         for name, values in choices.items()
     }
-    box = widgets.VBox(list(controls.values()))
-    text = f"Run this cell in JupyterLab to drag: {', '.join(choices)}."
-    display({WIDGET: box._repr_mimebundle_()[WIDGET], "text/plain": text}, raw=True)
-    picture = display(Picture(_stacked([_png(draw(**each)) for each in stills])), display_id=True)
+    sheet = _stacked([_png(draw(**each)) for each in stills])
+    # Only a widget can still be redrawn after its page has been reloaded.
+    picture = widgets.Image(value=sheet, layout={"align_self": "flex-start"})
 
     def redraw(change: Any) -> None:
         setting = {name: control.value for name, control in controls.items()}
-        picture.update(Picture(_png(draw(**setting))))
+        picture.value = _png(draw(**setting))
 
     for control in controls.values():
         control.observe(redraw, "value")
+
+    box = widgets.VBox([*controls.values(), picture])
+    hint = f"Choose Run > Run All Cells in JupyterLab to drag: {', '.join(choices)}."
+    display(box._repr_mimebundle_() | {"text/plain": hint}, raw=True)
+    display(HTML(f'{_EITHER_OR}<div data-sliders-hint="{escape(hint)}"></div>'))
+    display(Picture(sheet))
 
 
 def _frames(
