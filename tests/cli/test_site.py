@@ -30,6 +30,7 @@ BROWSER = pdf.find_browser()
 CLAIMS = catalogue.claims()
 EXHIBITS = exhibits()
 PHONE, LAPTOP = {"width": 390, "height": 800}, {"width": 1366, "height": 800}
+SMALL_LAPTOP = {"width": 1280, "height": 800}
 QUICKEST_SLIDERS = paths.NOTEBOOKS / "foundations" / "02_bayesian_optimisation.ipynb"
 
 # The text of a page outside its code and its typeset formulas.
@@ -87,6 +88,11 @@ FAULTS = r"""() => {
     if (equation.scrollWidth > equation.clientWidth + 1) faults.push("overflow: an equation");
   return faults;
 }"""
+
+# The numbered tables, on their own pages and in notebooks, and the pixels that only scrolling shows.
+TABLES = ".artefact table, .cell[class*=tag_table] table"
+HIDDEN_WIDTHS = """(tables) => tables.map((table) =>
+  table.scrollWidth - (table.closest(".output") ?? table.parentElement).clientWidth)"""
 
 
 @cache
@@ -370,6 +376,10 @@ def check_pages(browser, site, files, screens):
         for screen in screens:
             page.set_viewport_size(screen)
             found += [f"at {screen['width']}: {fault[:80]}" for fault in page.evaluate(FAULTS)]
+        if parse(path).select_one(TABLES):
+            page.set_viewport_size(SMALL_LAPTOP)
+            widths = page.locator(TABLES).evaluate_all(HIDDEN_WIDTHS)
+            found += [f"a table hides {width} pixels" for width in widths if width > 1]
         faults += [f"{path.relative_to(site)}: {fault}" for fault in found]
     assert not faults, "\n".join(faults)
     assert remote == []
