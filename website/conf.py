@@ -1,5 +1,6 @@
 """Sphinx configuration for the site."""
 
+import json
 import re
 from typing import Any
 from urllib.parse import urljoin
@@ -25,19 +26,37 @@ html_copy_source = html_show_copyright = False
 html_show_search_summary = False
 
 # Sphinx's search drops bare numbers, so "Table 5" is indexed and sought as the one word "Table5".
-_NUMBERED = r"\b(figure|table|section|theorem|lemma|algorithm|equation)s?\s+((?:[a-z]\.)?\d[\d.]*)"
+# Abbreviations are spelt out first, so that "Eq. 3" and "Equation (3)" are the same word.
+_IN_FULL = {
+    "alg": "algorithm",
+    "def": "definition",
+    "eq": "equation",
+    "eqn": "equation",
+    "fig": "figure",
+    "prop": "proposition",
+    "sec": "section",
+    "tab": "table",
+    "thm": "theorem",
+}
+_KINDS = sorted({*_IN_FULL.values(), "appendix", "assumption", "corollary", "lemma"})
+_NUMBER = r"\(?((?:[a-z]\.)?\d[\d.]*)"
+_ABBREVIATED = rf"\b({'|'.join(_IN_FULL)})s?[.\s]\s*(?={_NUMBER})"
+_NUMBERED = rf"\b({'|'.join(_KINDS)})s?\s+{_NUMBER}"
 
 
 class _Search(SearchEnglish):
     js_splitter_code = rf"""
     var splitQuery = (query) => query
+      .replace(/{_ABBREVIATED}/gi, (all, short) =>
+        ({json.dumps(_IN_FULL)})[short.toLowerCase()] + " ")
       .replace(/{_NUMBERED}/gi, (all, kind, number) =>
         kind + number.replaceAll(".", "_").replace(/_$/, ""))
       .split(/[^\p{{Letter}}\p{{Number}}_]+/gu).filter((word) => word);
     """
 
     def split(self, input: str) -> list[str]:
-        numbered = re.findall(_NUMBERED, input, re.IGNORECASE)
+        text = re.sub(_ABBREVIATED, lambda short: f"{_IN_FULL[short[1]]} ", input.lower())
+        numbered = re.findall(_NUMBERED, text)
         joined = [kind + number.rstrip(".").replace(".", "_") for kind, number in numbered]
         return super().split(input) + joined
 

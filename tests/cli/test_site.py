@@ -19,6 +19,7 @@ from reprolib.cli.notebooks import Execution
 from reprolib.cli.targets import resolve
 from reprolib.errors import UsageError
 from reprolib.report import catalogue, pdf, phrases, widgets
+from reprolib.report.equations import places
 from reprolib.report.rendering import macros
 from reprolib.report.reports import conclusions
 from website import build as builder
@@ -29,6 +30,7 @@ from website.pages import cards
 BROWSER = pdf.find_browser()
 CLAIMS = catalogue.claims()
 EXHIBITS = exhibits()
+PLACES = [place for paper in papers.declared().values() for place in places(paper)]
 PHONE, LAPTOP = {"width": 390, "height": 800}, {"width": 1366, "height": 800}
 SMALL_LAPTOP = {"width": 1280, "height": 800}
 QUICKEST_SLIDERS = paths.NOTEBOOKS / "foundations" / "02_bayesian_optimisation.ipynb"
@@ -287,7 +289,8 @@ def check_the_sidebar_has_only_this_papers_pages(site):
 
 def check_search(browser, site):
     page = browser.new_page()
-    for query, name in [("Table 5", "table5"), ("figure 1", "fig01"), ("Figure B.15", "figB15")]:
+    names = {"Table 5": "table5", "figure 1": "fig01", "Figure B.15": "figB15", "Fig. 7": "fig07"}
+    for query, name in names.items():
         page.goto(f"{(site / 'search.html').as_uri()}?q={query}")
         page.wait_for_selector("text=Search finished")
         found = page.locator(".search a").evaluate_all("all => all.map((a) => [a.pathname, a.text])")
@@ -296,6 +299,22 @@ def check_search(browser, site):
         for path, title in found:
             owners = [p.name for p in papers.declared().values() if f"/{p.id}/" in path]
             assert all(owner in title for owner in owners)
+
+
+def check_search_finds_an_equation(browser, site):
+    def explaining(label):
+        return {p.notebook.replace(".ipynb", ".html") for p in PLACES if p.label == label}
+
+    page = browser.new_page()
+    page.goto(f"{(site / 'search.html').as_uri()}?q=Equation 3")
+    page.wait_for_selector("text=/Search finished|did not match/")
+    addresses = page.locator(".search a").evaluate_all("all => all.map((a) => a.pathname)")
+    found = {address.split("/site/")[-1] for address in addresses}
+    assert found >= explaining("Eq. 3") != set()
+    assert not found & explaining("Eq. 15")
+    spellings = ["Eq. 3", "eq.(3)", "Eqn 3", "equation (3)", "Eq. B.1"]
+    words = page.evaluate("all => all.map(splitQuery)", spellings)
+    assert words == [["equation3"]] * 4 + [["equationB_1"]]
 
 
 def check_sliders(browser, site, notebook):
@@ -398,6 +417,7 @@ def test_site(tmp_path, request):
     check_each_report_prints_on_a_few_pages(site)
     check_filters(browser, site)
     check_search(browser, site)
+    check_search_finds_an_equation(browser, site)
     check_sliders(browser, site, QUICKEST_SLIDERS)
     check_one_trail_by_clicks(browser, site)
     # The figures' own pages are all alike.

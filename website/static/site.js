@@ -57,8 +57,10 @@ function startFilters(form) {
 
 // A search for "Table 5" lists that table's own page before the pages that speak of it.
 function searchScore([page, title, , , score]) {
-  const query = new URLSearchParams(location.search).get("q").trim().toLowerCase();
-  return score + 100 * (page.startsWith("gallery/") && title.toLowerCase().includes(`${query}:`));
+  const words = (text) => splitQuery(text.toLowerCase()).join(" ");
+  const query = new URLSearchParams(location.search).get("q");
+  const [label] = title.split(":");
+  return score + 100 * (page.startsWith("gallery/") && words(label).endsWith(words(query)));
 }
 
 document.addEventListener("DOMContentLoaded", () => {
