@@ -10,6 +10,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from markdown_it import MarkdownIt
+
 from reprolib import paths
 from reprolib.errors import UsageError
 from reprolib.report import catalogue
@@ -54,7 +56,15 @@ def cells(
         )
     frames = {cell["id"]: cell for cell in source(framed)["cells"]} if framed else {}
 
+    # The notebook stores one run. What a cell makes in another comes from figures/, and waits for
+    # the end of the section, since the text under the cell speaks of the stored run.
+    waiting: list[Cell] = []
     for cell in stored:
+        if waiting and (line := _first_heading(cell)) is not None:
+            above, cell = _split(cell, line)
+            yield above
+            yield from waiting
+            waiting = []
         own = [made[tag] for tag in tags(cell) if tag in made]
         if "sliders" in tags(cell):
             cell = cell | {"outputs": frames.get(cell["id"], cell)["outputs"]}
@@ -67,13 +77,13 @@ def cells(
         for exhibit in (exhibit for exhibit in own if not exhibit.changes):
             yield _html(exhibit.artefact.name, cards.above_artefact(exhibit))
         yield cell | {"outputs": list(map(_tidied, cell["outputs"]))} if "outputs" in cell else cell
-        # The notebook stores one run. What the cell makes in another comes from figures/.
         for exhibit in (exhibit for exhibit in own if exhibit.changes):
             name = exhibit.artefact.name
             data = {"text/html": cards.picture(exhibit, "../../")}
-            yield _html(name, cards.above_artefact(exhibit))
+            waiting.append(_html(name, cards.above_artefact(exhibit)))
             output = {"output_type": "display_data", "metadata": {}, "data": data}
-            yield cell | {"id": f"again-{name}", "outputs": [output]}
+            waiting.append(cell | {"id": f"again-{name}", "outputs": [output]})
+    yield from waiting
 
 
 def linked(html: str, root: str) -> str:
@@ -96,6 +106,22 @@ def _by_tag(claims: Sequence[Claim], present: Sequence[str]) -> dict[str, list[C
         tag = max(["claims", *fitting], key=len)
         found.setdefault(tag, []).append(claim)
     return found
+
+
+def _first_heading(cell: Cell) -> int | None:
+    """The line of a text cell's first heading, counted from 0."""
+    if cell["cell_type"] == "markdown":
+        for token in MarkdownIt().parse("".join(cell["source"])):
+            if token.type == "heading_open" and token.map:
+                return token.map[0]
+    return None
+
+
+def _split(cell: Cell, line: int) -> tuple[Cell, Cell]:
+    """A text cell as two, of which the second begins at `line`."""
+    lines = "".join(cell["source"]).splitlines(keepends=True)
+    above = cell | {"id": f"start-{cell['id']}", "source": "".join(lines[:line])}
+    return above, cell | {"source": "".join(lines[line:])}
 
 
 def _html(name: str, html: str) -> Cell:

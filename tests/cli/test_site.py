@@ -278,6 +278,18 @@ def check_each_thumbnail_leads_to_its_artefact(site):
         assert cell.img if exhibit.artefact.is_figure else cell.table
 
 
+def check_another_runs_figures_end_their_section(site):
+    """So they do not come between the stored run's figure and the text about it."""
+    others = [exhibit for exhibit in EXHIBITS.values() if exhibit.changes]
+    assert {"zhou2026/fig09", "goulart2017/fig06"} <= {exhibit.id for exhibit in others}
+    for exhibit in others:
+        above = follow(site / "index.html", exhibit.cell)[1]
+        stored = above.parent.find(class_=f"tag_{exhibit.artefact.name}")
+        assert not stored.select(".artefact"), exhibit.id
+        assert stored.find_next_sibling().text.startswith("Notice"), exhibit.id
+        assert above.find_next_siblings("p", class_=False) == [], exhibit.id
+
+
 def check_the_sidebar_has_only_this_papers_pages(site):
     for paper in papers.declared():
         for page in [*site.glob(f"*/{paper}/*.html"), *site.glob(f"claims/{paper}.html")]:
@@ -412,6 +424,7 @@ def test_site(tmp_path, request):
     check_the_front_page(site)
     check_each_claim_is_whole_and_leads_to_its_evidence(site)
     check_each_thumbnail_leads_to_its_artefact(site)
+    check_another_runs_figures_end_their_section(site)
     check_the_sidebar_has_only_this_papers_pages(site)
     browser = request.getfixturevalue("browser")
     check_each_report_prints_on_a_few_pages(site)
