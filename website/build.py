@@ -152,6 +152,8 @@ def _generated(
         for notebook in paper.notebooks:
             path = paper.path(notebook)
             cells = list(notebooks.cells(paper, notebook, shown, framed.get(path)))
+            if notebook == REPORT and paper.id in printed:
+                cells = notebooks.with_pdf(cells, printed[paper.id])
             yield f"notebooks/{paper.id}/{path.name}", json.dumps(source(path) | {"cells": cells})
         content = reports.blocks(paper.path(REPORT)) if REPORT in paper.notebooks else ()
         if picture := next((block for block in content if block.kind == "picture"), None):

@@ -86,6 +86,13 @@ def cells(
     yield from waiting
 
 
+def with_pdf(report: Sequence[Cell], address: str) -> list[Cell]:
+    """A report's cells, with a link to its PDF under the title. `address` is from the site's top."""
+    title, opening = _split(report[0], 1)
+    link = _html("pdf", f'<p><a download href="../../{address}">This report as a PDF</a></p>')
+    return [title, link, opening, *report[1:]]
+
+
 def linked(html: str, root: str) -> str:
     """A report's table, with a link from each claim to its card. `root` leads to the site's top."""
     link = rf'<a class="card" href="{root}claims/\2.html#\1">\3</a>'

@@ -195,6 +195,8 @@ def check_each_report_prints_on_a_few_pages(site):
     for paper in conclusions():
         printed = site / "files" / f"{paper}-report.pdf"
         assert parse(site / "index.html").find(href=f"files/{printed.name}")
+        report = site / "notebooks" / paper / "00_report.html"
+        assert follow(report, parse(report).select_one("h1 + p a[download]")["href"])[0] == printed
         assert 2 <= len(re.findall(rb"/Type /Page\b", printed.read_bytes())) <= 7
         assert b"file://" not in printed.read_bytes()
         if shutil.which("pdftotext"):
