@@ -24,11 +24,12 @@ def pages() -> dict[Path, str]:
 
 def _rows(paper: Paper) -> str:
     rows = []
-    for (notebook, section, code), alike in groupby(
-        places(paper), key=lambda place: (place.notebook, place.section, place.code)
+    for (notebook, section, anchor, code), alike in groupby(
+        places(paper), key=lambda place: (place.notebook, place.section, place.anchor, place.code)
     ):
         labels = ", ".join(place.label for place in alike)
-        rows.append(f"| {labels} | [{Path(notebook).stem}](../{notebook}): {section} | `{code}` |\n")
+        link = f"[{Path(notebook).stem}: {section}](../{notebook}#{anchor})"
+        rows.append(f"| {labels} | {link} | `{code}` |\n")
     return "".join(rows)
 
 

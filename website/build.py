@@ -22,7 +22,7 @@ from reprolib.report import catalogue, pdf, reports
 from reprolib.trials.originals import key
 from reprolib.trials.paper import REPORT, source
 from reprolib.trials.processes import worker_count
-from website import notebooks
+from website import listings, notebooks
 from website.exhibits import exhibits
 from website.pages import render
 
@@ -45,9 +45,8 @@ def check(out: Outputs) -> None:
     """Raise a `UsageError` now, if the site cannot be built or would replace a user's file."""
     if not all(map(find_spec, ["sphinx", "myst_nb", "furo"])):
         raise UsageError("The site needs Sphinx: install reprolib with its [site] extra.")
-    folders = [
-        f"{top}/{paper}" for top in ("claims", "gallery", "papers") for paper in papers.declared()
-    ]
+    tops = ("claims", "code", "gallery", "papers")
+    folders = [f"{top}/{paper}" for top in tops for paper in papers.declared()]
     stems = ["index", "gallery", *folders, *(f"gallery/{name}" for name in exhibits())]
     pages = [_SITE / path.with_suffix(".html") for path in [*map(Path, stems), *_sources()]]
     out.check([*pages, *(p for p in _earlier(out) if p.parts[1] in _OUR_FOLDERS + _SPHINX_FILES)])
@@ -144,7 +143,12 @@ def _generated(
     for paper in declared:
         own = [claim for n in paper.notebooks for claim in notebooks.claims_of(paper, n, shown)]
         claims[paper.id] = own
-        yield f"papers/{paper.id}.md", page("paper.md", paper=paper, claims=own)
+        manual = Path("docs", f"{paper.id}.md")
+        code = listings.of(paper) if manual in _sources() else []
+        yield f"papers/{paper.id}.md", page("paper.md", paper=paper, claims=own, listings=code)
+        if code:
+            yield f"code/{paper.id}.md", page("code.md", paper=paper, listings=code)
+            yield str(manual), listings.linked((paths.ROOT / manual).read_text("utf-8"), code)
         if own:
             yield f"claims/{paper.id}.md", page("claims.md", paper=paper, claims=own)
         if paper.artefacts:

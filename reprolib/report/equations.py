@@ -6,6 +6,7 @@ The notebooks say so themselves. A text cell that explains some of them ends wit
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -24,7 +25,8 @@ class Place(NamedTuple):
     """One numbered item of a paper.
 
     notebook: its path from the project's root. cell: counted from 1.
-    section: the last heading before the mark. code: the dotted name of a function or a class.
+    section: the last heading before the mark. anchor: what a link names that heading by.
+    code: the dotted name of a function or a class.
     """
 
     paper: str
@@ -32,6 +34,7 @@ class Place(NamedTuple):
     notebook: str
     cell: int
     section: str
+    anchor: str
     code: str
 
 
@@ -43,16 +46,25 @@ def places(paper: Paper) -> list[Place]:
 def _marked(paper: Paper) -> Iterator[Place]:
     for path in map(paper.path, paper.notebooks):
         notebook = path.relative_to(paths.ROOT).as_posix()
-        section = ""
+        section = anchor = ""
+        seen: Counter[str] = Counter()
         for number, cell in enumerate(source(path)["cells"], start=1):
             if cell["cell_type"] != "markdown":
                 continue
             text, _, mark = "".join(cell["source"]).partition(_MARK)
-            if headings := re.findall(r"^#+ (.+)", text, re.MULTILINE):
-                section = headings[-1]
+            for section in re.findall(r"^#+ (.+)", text, re.MULTILINE):
+                slug = _slug(section)
+                anchor = f"{slug}-{seen[slug]}" if seen[slug] else slug
+                seen[slug] += 1
             for labels, code in re.findall(r"([^`]+)`([^`]+)`", mark):
                 for label in _LABEL.findall(labels):
-                    yield Place(paper.id, label, notebook, number, section, code)
+                    yield Place(paper.id, label, notebook, number, section, anchor, code)
+
+
+def _slug(heading: str) -> str:
+    """A heading as MyST spells it in a link: without its formulas and its punctuation."""
+    words = re.sub(r"\$.*?\$|[^\w\- ]", "", heading)
+    return words.lower().replace(" ", "-")
 
 
 def _order(label: str) -> tuple[int, str, int]:

@@ -23,7 +23,7 @@ from reprolib.report.equations import places
 from reprolib.report.rendering import macros
 from reprolib.report.reports import conclusions
 from website import build as builder
-from website import notebooks
+from website import listings, notebooks
 from website.exhibits import exhibits
 from website.pages import cards
 
@@ -292,6 +292,27 @@ def check_another_runs_figures_end_their_section(site):
         assert above.find_next_siblings("p", class_=False) == [], exhibit.id
 
 
+def check_each_equation_leads_to_its_section_and_its_source(site):
+    for place in PLACES:
+        front = site / "papers" / f"{place.paper}.html"
+        link = parse(front).article.find("a", string="The table of equations")
+        page, section = follow(front, link["href"])
+        rows = [row.select("td") for row in section.select("tbody tr")]
+        [(_, explained, computed)] = [row for row in rows if place.label in row[0].text.split(", ")]
+
+        notebook, section = follow(page, explained.a["href"])
+        assert notebook == (site / place.notebook).with_suffix(".html")
+        assert letters(section.find(re.compile(r"h\d")).text) == letters(place.section)
+        assert place.code in section.text
+
+        section = follow(page, computed.a["href"])[1]
+        assert re.search(rf"^(def|class) {place.code.split('.')[-1]}\b", section.pre.text, re.M)
+        file, line = re.search(r"(\S+\.py), line (\d+)", section.p.text).groups()
+        assert place.code.startswith(file.removesuffix("py").replace("/", "."))
+        lines = (paths.ROOT / file).read_text(encoding="utf-8").splitlines()
+        assert letters("".join(lines[int(line) - 1 :])).startswith(letters(section.pre.text))
+
+
 def check_the_sidebar_has_only_this_papers_pages(site):
     for paper in papers.declared():
         for page in [*site.glob(f"*/{paper}/*.html"), *site.glob(f"claims/{paper}.html")]:
@@ -427,6 +448,7 @@ def test_site(tmp_path, request):
     check_each_claim_is_whole_and_leads_to_its_evidence(site)
     check_each_thumbnail_leads_to_its_artefact(site)
     check_another_runs_figures_end_their_section(site)
+    check_each_equation_leads_to_its_section_and_its_source(site)
     check_the_sidebar_has_only_this_papers_pages(site)
     browser = request.getfixturevalue("browser")
     check_each_report_prints_on_a_few_pages(site)
@@ -486,6 +508,13 @@ def test_a_notebook_that_lacks_a_tag_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(notebooks, "source", lambda _: json.loads(text.replace('"fig04"', '"x"')))
     with pytest.raises(UsageError, match=r"05_experiment.*fig04"):
         list(notebooks.cells(exhibit.paper, exhibit.notebook, EXHIBITS, None))
+
+
+@pytest.mark.parametrize("code", ["reprolib.risk.absent", "reprolib.absent.mvar", "reprolib.parts"])
+def test_a_mark_that_names_no_code_is_named(code, monkeypatch):
+    monkeypatch.setattr(listings, "places", lambda _: [PLACES[0]._replace(code=code)])
+    with pytest.raises(UsageError, match=f"{PLACES[0].notebook} names {code}"):
+        listings.of(papers.find(PLACES[0].paper))
 
 
 def test_a_claims_text_stays_text():
