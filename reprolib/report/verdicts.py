@@ -114,6 +114,8 @@ def of_samples(rule: Callable[..., Verdict], samples: Mapping[str, ArrayLike]) -
     """
     arrays = {name: _sample(values) for name, values in samples.items()}
     kept: dict[str, Any] = {"samples": arrays, "_judge": partial(of_samples, rule)}
+    if not all(map(len, arrays.values())):
+        kept["outcome"] = INCONCLUSIVE
     return _verdict(**vars(rule(*arrays.values())) | kept)
 
 

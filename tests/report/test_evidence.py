@@ -133,6 +133,14 @@ def test_a_tie_weakens_a_claim_about_every_case_and_a_loss_refutes_it(gaps, outc
     assert tuple(judgement.fields(verdict)["tally"].values()) == tally
 
 
+def test_a_side_with_no_runs_decides_nothing():
+    def rule(first, second):
+        return verdicts.holds(first.sum() > second.sum(), rule="", ours="")
+
+    assert verdicts.of_samples(rule, {"a": [1, 2, 3], "b": [1]}).outcome == "reproduced"
+    assert verdicts.of_samples(rule, {"a": [1, 2, 3], "b": []}).outcome == "inconclusive"
+
+
 @pytest.fixture
 def confirmed(monkeypatch, tmp_path):
     """A headline with two parts, of which the second holds on the stored seeds only."""
