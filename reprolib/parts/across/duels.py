@@ -78,11 +78,12 @@ def against_random_line(paper: str) -> str:
     quarter, half, whole = (
         score(list(rows)) for _, rows in own.groupby("share_of_budget")["outcome"]
     )
-    ratios = own["ratio"][own["share_of_budget"] == 1]
+    ratios = own["ratio"][own["share_of_budget"] == 1].agg(["min", "max"])
+    least, most = (np.format_float_positional(r, 2, fractional=False, trim="-") for r in ratios)
     return (
         f"Against random search with the same final choice, {papers.find(paper).name} has {whole} "
-        f"at the whole budget, where its error is {ratios.min():.2g} to {ratios.max():.2g} times "
-        f"random search's. At half of the budget it has {half}, and at a quarter {quarter}."
+        f"at the whole budget, where its error is {least} to {most} times random search's. "
+        f"At half of the budget it has {half}, and at a quarter {quarter}."
     )
 
 
