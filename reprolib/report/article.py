@@ -12,7 +12,6 @@ from IPython.display import HTML, Image, display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-from PIL import Image as Picture
 
 from reprolib import papers, steering
 from reprolib.paths import FIGURES, TRIALS, output_directory
@@ -89,12 +88,9 @@ class Article:
             _show("warning", text, lines)
 
     def figure(self, artefact: str, note: str, width: int = 620) -> None:
-        """Show one of the paper's figures as we made it, with its caption and how to read it."""
-        path = self._file(artefact, ".png")
-        with Picture.open(path) as picture:
-            caption = picture.info["Description"]
-        label = self._paper.artefacts[artefact][1].label
-        _show_picture(path.read_bytes(), f"Our {label}. {caption} {note}", width)
+        """Show one of the paper's figures as we made it, over a note on how to read it."""
+        label = self._paper.artefact(artefact).label
+        _show_picture(self._file(artefact, ".png").read_bytes(), f"Our {label}. {note}", width)
 
     def plot(self, figure: Figure, caption: str) -> None:
         """Show a plot of the report's own, sharp enough to print."""

@@ -57,8 +57,13 @@ def finding(claim: Claim) -> str:
         return "; ".join(filter(None, [parts_tally(claim), _ratios(claim["sizes"])]))
     if not claim["parts"]:
         return claim["ours"]
-    held = sum(part["verdict"] == REPRODUCED for part in claim["parts"])
-    return f"holds in {held} of {len(claim['parts'])} cases"
+    failing = [part for part in claim["parts"] if part["verdict"] != REPRODUCED]
+    count = len(claim["parts"])
+    text = f"holds in {count - len(failing)} of {count} cases"
+    if count <= 3:
+        example = (failing or claim["parts"])[-1]
+        text += f". With {example['name']}: {example['ours']}"
+    return text
 
 
 def size_text(claim: Claim, part: str) -> str:
