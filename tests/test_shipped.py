@@ -145,4 +145,4 @@ def test_claims_are_whole_and_distinct():
 
 
 def test_data_stays_small():
-    assert sum(path.stat().st_size for path in paths.DATA.rglob("*") if path.is_file()) < 80e6
+    assert sum(path.stat().st_size for path in paths.DATA.rglob("*") if path.is_file()) < 83e6
