@@ -116,7 +116,7 @@ def test_the_declared_arms_are_all_that_a_verdict_reads(test, tmp_path):
 @pytest.mark.parametrize("name", catalogue.confirmations())
 def test_a_confirmation_stands_or_is_recorded_as_void(name):
     latest = catalogue.confirmations()[name][-1]
-    changed = fingerprint(*HEADLINES[name]) != latest["fingerprint"]
+    changed = name not in HEADLINES or fingerprint(*HEADLINES[name]) != latest["fingerprint"]
     assert changed == latest.get("void", False), "Run: python -m tools.confirm --void"
 
 

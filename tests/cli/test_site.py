@@ -377,7 +377,7 @@ def check_filters(browser, site):
     page.select_option("[name=verdict]", "")
     page.select_option("[name=kind]", "headline")
     assert visible() == {c["id"] for c in own if c["kind"] == "headline"}
-    page.fill("[name=text]", "STALLS local")
+    page.fill("[name=text]", "STUCK loops")
     assert visible() == {f"{paper}/one-loop-stalls"}
     assert page.inner_text("output") == f"1 of {len(own)} claims"
 
