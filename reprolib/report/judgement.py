@@ -41,8 +41,9 @@ def of_headline(
     stored = {"verdict": verdict.outcome, "digest": evidence.result_digest(verdict)}
     by_seeds = {"stored" if is_papers else "this run": evidence.samples(verdict)}
     confirmation = None
-    if is_papers and (standing := _standing(name, stored["digest"])):
-        new = by_seeds["confirmation"] = evidence.read(catalogue.confirmation_file(name))
+    standing = _standing(name, stored["digest"]) if is_papers else None
+    if standing and (new := _new_samples(name, by_seeds["stored"])):
+        by_seeds["confirmation"] = new
         confirmation = {key: standing[key] for key in ("word", "verdict", "ours", "trials")}
         confirmation["weaker"] = _weaker(verdict, evidence.judged(verdict, new))
         together = evidence.judged(verdict, evidence.joined(by_seeds["stored"], new))
@@ -68,6 +69,12 @@ def _standing(name: str, digest: str) -> Mapping[str, Any] | None:
     if latest.get("void") or latest["fingerprint"]["stored result"] != digest:
         return None
     return latest
+
+
+def _new_samples(name: str, stored: evidence.Samples) -> evidence.Samples:
+    """The confirmation's samples. They are matched by order, since a reader may reword a name."""
+    new = evidence.read(catalogue.confirmation_file(name))
+    return dict(zip(stored, new.values(), strict=True)) if len(new) == len(stored) else {}
 
 
 def _weaker(stored: Verdict, new: Verdict) -> list[str]:

@@ -147,8 +147,8 @@ def confirmed(monkeypatch, tmp_path):
     monkeypatch.setattr(paths, "CONFIRMATION", tmp_path)
     runs = np.random.default_rng(0).normal(10, 1, 20)
 
-    def judge(gap):
-        parts = {"a": verdicts.lower(runs, runs + 3), "b": verdicts.lower(runs, runs + gap)}
+    def judge(gap, name="b"):
+        parts = {"a": verdicts.lower(runs, runs + 3), name: verdicts.lower(runs, runs + gap)}
         return verdicts.every(parts)
 
     file = catalogue.confirmation_file("paper/claim")
@@ -167,6 +167,11 @@ def test_the_verdict_is_on_all_the_runs_and_names_what_newly_failed(confirmed):
     assert numbers["seeds"].value_counts().to_dict() == {"stored": 80, "confirmation": 80}
     claim = found | {"id": "paper/claim", "kind": "headline", "parameters": {}, "profile": "stored"}
     assert phrases.confirmation_text(claim).endswith("Held only on the stored seeds: b")
+
+
+def test_a_reworded_part_keeps_its_confirmation(confirmed):
+    found, _ = judgement.of_headline("paper/claim", confirmed(0.7, "mine"), None, is_papers=True)
+    assert (found["verdict"], found["confirmation"]["weaker"]) == ("partly", ["mine"])
 
 
 @pytest.mark.parametrize(("gap", "is_papers"), [(0.7, False), (0.8, True)])
