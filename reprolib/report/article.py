@@ -25,7 +25,9 @@ from reprolib.trials.store import Store
 
 _HOW_TO_READ = (
     "A win is a difference beyond chance in the claim's favour, and a loss is one against it. A "
-    "ratio below 1 favours the claim, and brackets hold its 95% interval."
+    "ratio divides the claimed winner's error, or time, by its rival's. Brackets hold a 95% "
+    "interval. The verdict is on the claim, whether or not our numbers match the published ones. "
+    "These rows include the runs of a retest on new random numbers, unless they say otherwise."
 )
 
 
@@ -96,7 +98,7 @@ class Article:
         """Show a plot of the report's own, sharp enough to print."""
         stamp(figure, self._warning)
         buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", metadata={"Software": None})
+        figure.savefig(buffer, format="png", metadata={"Software": None}, bbox_inches="tight")
         plt.close(figure)
         _show_picture(buffer.getvalue(), caption, round(90 * figure.get_figwidth()))
 

@@ -74,8 +74,8 @@ def reruns(verdict: Verdict) -> dict[str, float]:
         for series, values in part.samples.items():
             truth[name, series] = values
             if series in part.truth and len(values) > 1 and np.ptp(values) > 0:
-                mean, deviation = part.truth[series]
-                truth[name, series] = mean + deviation * (values - values.mean()) / values.std(ddof=1)
+                mean, width = part.truth[series]
+                truth[name, series] = mean + width * (values - values.mean()) / values.std(ddof=1)
     rng = np.random.default_rng(0)
     lengths = sorted({len(values) for values in truth.values()})
     counts: Counter[str] = Counter()

@@ -9,6 +9,7 @@ from reprolib import paths
 from reprolib.parts import across, random_search
 from reprolib.parts.across.duels import duels
 from reprolib.report.reports import conclusions
+from reprolib.trials.results import curve
 from reprolib.trials.store import Store
 
 
@@ -31,15 +32,14 @@ def test_each_duel_has_all_its_seeds_on_both_sides_at_each_share(paper):
 
 @pytest.mark.parametrize(
     ("paper", "method", "metric"),
-    [("daulton2022", "mars-nei", "authors_regret"), ("duro2019", "sparego", "igd")],
+    [("daulton2022", "mars-nei", ("authors_regret", "regret")), ("duro2019", "sparego", "igd")],
 )
 def test_at_the_whole_budget_a_method_has_the_score_of_its_stored_trial(paper, method, metric):
     for duel in duels(paper):
         trial = Store(paths.TRIALS).load(duel.arm.specs("stored")[2])
         case = {"problem": duel.arm.benchmark, "method": method, "search": "method"}
         error = stored(paper, **case, seed=2, share_of_budget=1)["error"].item()
-        scores = trial.traces["default"].scores
-        assert error == pytest.approx(scores.get(metric, scores.get("regret"))[-1], rel=1e-4)
+        assert error == pytest.approx(curve(trial, metric)[1][-1], rel=1e-4)
 
 
 def test_random_search_keeps_the_start_the_budget_and_the_final_choice():
@@ -52,7 +52,9 @@ def test_random_search_keeps_the_start_the_budget_and_the_final_choice():
     assert not np.isin(rival.X[start:], method.X).all(axis=1).any()
     chooser = reprolib.methods.create("sparego", reprolib.problems.get(spec.problem), seed=0)
     chooser.tell(rival.X, rival.Y)
-    np.testing.assert_allclose(rival.traces["default"].designs[-1], chooser.recommend(), atol=1e-6)
+    np.testing.assert_allclose(
+        rival.traces["default"].designs[-1], chooser.recommend()["default"], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("paper", ["daulton2022", "duro2019", "zhou2026"])
