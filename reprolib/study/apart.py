@@ -1,4 +1,4 @@
-"""A second process for what loads TensorFlow, which can crash a user's torch if they share one."""
+"""Run TensorFlow code in a second process: in the user's own, it can crash their torch."""
 
 import atexit
 import os

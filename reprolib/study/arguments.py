@@ -45,7 +45,7 @@ def _check_distribution(name: str, distribution: Any) -> None:
 
 
 def _table(entry: Any, key: str) -> dict[str, Any]:
-    """An entry that is a table already, or else the value of a table's main key."""
+    """The entry as a dict. A bare value, such as "minimise", becomes `{key: value}`."""
     table = entry if isinstance(entry, Mapping) else {key: entry}
     return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in table.items()}
 
@@ -60,7 +60,7 @@ def _limits(entry: Any) -> Mapping[str, Any]:
 
 
 def _by_name(given: Any, argument: str, names: list[str] | str) -> dict[str, Any]:
-    """A mapping or a list, by name. `names` holds the known names, or the prefix of new ones."""
+    """A dict or a list as a dict. `names` is the allowed keys, or a prefix: "x" gives x1, x2, ..."""
     if not isinstance(given, Mapping):
         if not isinstance(given, list | tuple | np.ndarray):
             raise UsageError(f"{argument} must be a dict or a list, not {given!r}.")
@@ -94,7 +94,7 @@ def frame(runs: Runs) -> pd.DataFrame:
 
 
 def earlier(study: Study, runs: pd.DataFrame | str | Path | None) -> sheet.Sheet:
-    """The runs to go on from."""
+    """Read the `runs` argument of `optimise`: the evaluations that were made before this call."""
     if runs is None:
         return sheet.Sheet(study)
     if not isinstance(runs, pd.DataFrame):

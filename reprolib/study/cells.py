@@ -25,7 +25,10 @@ _FORMULA = re.compile(r"([A-Z][a-z]?[0-9]*){1,2}|([A-Z][0-9]*){3}")
 
 
 class Blank(str):
-    """An empty cell that hides a formula or a merge. `why` tells the user what to do about it."""
+    """A cell that reads as empty because it is merged, or its formula has no saved value.
+
+    why: what to tell the user.
+    """
 
     why: str
     formula: bool
@@ -41,7 +44,7 @@ def spelt(value: Any) -> str:
     """The text of a value from a workbook or a DataFrame, spelt so that it has only one reading."""
     text = "" if value is None else str(value)
     if not isinstance(value, str) and _EITHER.fullmatch(text):
-        # 1.234 could be read as a thousand and more, but 1.2340 cannot.
+        # 1.234 could be read as 1234, but 1.2340 cannot.
         return text + "0"
     return text
 
@@ -75,10 +78,10 @@ def is_failure(cell: str) -> bool:
 
 
 def spellings(text: str, names: Sequence[str]) -> list[int]:
-    """The places of the names that a text may stand for.
+    """The indices of the names that a text may stand for.
 
-    Another letter case will do if no name is spelt just so, unless that makes one short chemical
-    formula of another, as with Co and CO.
+    An exact match wins. Otherwise case is ignored, unless both look like short chemical formulas:
+    Co is not CO.
     """
     alike = [place for place, name in enumerate(names) if name.casefold() == text.casefold()]
     exact = [place for place in alike if names[place] == text]
@@ -91,7 +94,7 @@ def categories(labels: tuple[Any, ...], cell: str) -> list[int]:
 
 
 def informed(study: Study, cells: list[list[str]], marked: Collection[str] = ()) -> Study:
-    """The study, extended by what only the runs show: withdrawn labels, and results in per cent.
+    """Add to the study what only the runs show: labels no longer offered, and results in per cent.
 
     cells: the rows, as `run` has cleaned them.
     marked: the columns whose header says that they are in per cent.
@@ -131,7 +134,7 @@ def _is_withdrawn(word: str, labels: tuple[Any, ...]) -> bool:
 def values(
     study: Study, rows: Sequence[Any], cells: list[list[str]], delimiter: str
 ) -> tuple[list[list[float]], list[str]]:
-    """The inputs and then the results in rows of clean cells, and notes on how they were read."""
+    """Turn rows of clean cells into numbers. Returns those, and notes on how they were read."""
     names = study.input_names + study.output_names
     inputs = {item.name: item for item in study.inputs}
     columns = {name: [row[place] for row in cells] for place, name in enumerate(names)}
@@ -237,7 +240,7 @@ def _advice(cell: str, is_result: bool) -> str:
 def _decimal_marks(column: set[str], item: Input | None) -> set[str]:
     """The decimal marks (point or comma) that a column must be using.
 
-    An input that fits its bounds only when read as a decimal counts as proof.
+    1,234 alone proves nothing, unless the column is an input whose bounds hold 1.234 and not 1234.
     """
     marks = set(map(_decimal_mark, column)) - {""}
     for either in filter(None, map(_EITHER.fullmatch, column)):
@@ -264,7 +267,7 @@ def _decimal_mark(text: str) -> str:
 
 
 def _number(text: str, marks: set[str], grouped: bool) -> float | None:
-    """A cell read as a number.
+    """A cell's number, or None if it holds none. Raises `ValueError` if it has two readings.
 
     marks: the decimal marks that other cells prove. grouped: whether 1,234 may mean 1234.
     """

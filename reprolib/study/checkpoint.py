@@ -32,10 +32,10 @@ class Checkpoint:
         self.search = digests.digest(int(seed), printable, *targets)
 
     def open(self, function: object, measure: Callable[[Array], Array]) -> list[Array]:
-        """All the runs so far. A file that another search or a person has begun is left alone.
+        """Create or read the file, and return all the runs so far. Refuses another search's file.
 
-        measure: gives the results of a design. If the function's code has changed, as when a slip
-        was mended, it must give the first results again.
+        measure: gives the results of a design. If the function's code has changed, one saved run
+        is measured again, and the file is refused unless the results are the same.
         """
         title = f"Checkpoint of search {self.search} with function ".encode()
         ours = title + digests.of_callable(function).encode()

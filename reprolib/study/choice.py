@@ -15,12 +15,12 @@ from reprolib.study.runs import distinct
 
 _PARENTS, _CHILDREN = 48, 128
 _NEAR_TIE = 0.02
-# The share of the other objectives that counts in each one.
+# Under MVaR, each objective is ranked with this share of the others added to it.
 _AUGMENTATION = 0.02
 
 
 def search(model: Model, draws: Draws, rng: np.random.Generator) -> Behaviour:
-    """Screen the runs and a Sobol design on a few draws, then refine the winners on many."""
+    """Rank the runs and Sobol points on a few draws, then mutate the winners and rank on all."""
     space = model.space
     dimension = len(model.space.inputs)
     centre = np.full(dimension, 0.5)
@@ -56,9 +56,9 @@ def behaviour(model: Model, X: Array, draws: Draws, *, keep_clear: bool = True) 
     if keep_clear:
         if model.study.limits or model.failures is not None:
             slack = np.where(unseen(model, X, draws.noise), np.minimum(slack, -1), slack)
-        # A small share takes more draws to measure, and these need no GP.
+        # Few parts leave the bounds, so counting them takes more draws. That needs no GP.
         outside = unseen(model, X, model.outline.noise.sample(4 * len(draws.noise), 0)).mean(axis=1)
-        # If no design meets every condition, this one goes first: without it nothing is assured.
+        # The large factor puts this condition before the others: without it nothing is assured.
         excesses.append(1e6 * (outside - UNSEEN * (1 - model.study.alpha)))
     for excess in excesses:
         slack = np.minimum(slack, -excess[:, None])
@@ -66,7 +66,10 @@ def behaviour(model: Model, X: Array, draws: Draws, *, keep_clear: bool = True) 
 
 
 def conditions(model: Model, found: Behaviour, results: Array) -> dict[str, Array]:
-    """By how much each design misses each further condition, such as max_sd. Above 0 is a miss."""
+    """By how much each design breaks max_sd or max_loss, or is too near a bad suspect run.
+
+    Above 0 is a miss. The keys are the words in which a note names each condition.
+    """
     excesses = {}
     if model.criterion == "spread":
         sd = results.std(axis=1) / np.abs([goal.unit for goal in model.goals])

@@ -54,7 +54,10 @@ def recommend_command(options: Namespace) -> int:
 
 
 def _read(options: Namespace, *, optional: bool) -> tuple[Runs, sheet.Sheet]:
-    """Read both files. The callers load SciPy only after this, so a mistake is refused at once."""
+    """Read the study and the runs. Callers import SciPy after this, so mistakes are refused fast.
+
+    optional: whether the file of runs may be missing.
+    """
     study = spec.load(options.study)
     if optional and not options.runs.exists():
         found = sheet.Sheet(study)

@@ -28,11 +28,11 @@ class Failures:
     def __init__(self, features: Array, worked: Array) -> None:
         self.X = features
         signs = np.where(worked, 1.0, -1.0)
-        # A regression on the signs finds which inputs matter. Leaving out one run settles the rest.
+        # A regression on the signs gives lengthscales. Leave-one-out then picks among the options.
         lengths = gp.fit(features, signs, noise=None).lengthscales
-        # Close runs on both sides of an edge mislead it, so one smooth edge is tried as well.
+        # A failure close to a success makes them too short, so smoother ones are tried as well.
         scales = [lengths, 3 * lengths, np.ones_like(lengths)]
-        # With no variance, failures strike anywhere alike.
+        # The last option has no variance: a failure is equally likely everywhere.
         options: list[tuple[Array, float]] = [*product(scales, _VARIANCES), (lengths, 0.0)]
         found = []
         for lengths, size in options:

@@ -19,8 +19,8 @@ _LARGEST_FILE = 50_000_000
 class Table:
     """A header and the rows under it, from a CSV file or from one sheet of a workbook.
 
-    records: the rows under the header. first: the header's row.
-    delimiter: empty in a workbook. sheet: its name, if a workbook has several.
+    records: the rows under the header. first: the header's row number, from 1.
+    delimiter: empty in a workbook. sheet: its name, if it is hidden or one of several.
     """
 
     header: list[str]
@@ -32,9 +32,9 @@ class Table:
 
 
 def find_tables(path: Path, count: Callable[[Sequence[str]], int], wanted: int) -> list[Table]:
-    """For each sheet, the table under the row in which `count` finds most of the `wanted` names.
+    """The table on each sheet. Its header is the row in which `count` finds the most names.
 
-    A CSV file is one sheet, or none if it is empty.
+    wanted: how many names the study has. A CSV file is one sheet, or none if it is empty.
     """
     _check_size(path.stat().st_size)
     content = path.read_bytes()

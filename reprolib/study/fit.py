@@ -27,7 +27,7 @@ from reprolib.study.scatter import Unevenness
 from reprolib.study.warp import LINEAR, Warp
 
 MEMBERS = 8
-"""How many GPs stand for the uncertainty about the parameters."""
+"""How many GPs, each with its own sampled parameters, are used to allow for not knowing them."""
 
 # Parameters are sampled for at most this many designs, with this many steps between members.
 _SAMPLED_DESIGNS, _STEPS = 150, 100
@@ -38,7 +38,7 @@ _LEAN = 0.4
 _DOUBT = 1.15
 # On pure noise a GP gains up to about this much log-likelihood, plus 0.5 for each lengthscale.
 _LUCK = 1.5
-# How far a design's roughness reaches in the features, and the least variance of it that matters.
+# A design's roughness fades over a distance _REACH. A roughness variance below _SMOOTH is ignored.
 _REACH, _SMOOTH = 0.03, 0.01
 
 
@@ -102,9 +102,9 @@ class Process(GaussianProcess):
 class Fit:
     """The model of one result: its likeliest GP, and others that the runs also allow.
 
-    features: the different designs. groups: the design of each of the `values`, none of them NaN.
+    features: a row for each design. values: the results, with no NaN. groups: the row of each.
 
-    chosen: the designs that the parameters are learnt from. Predictions use all.
+    chosen: the rows that the parameters are learnt from. Predictions use all rows.
     warp: the scale on which the result is modelled. The GPs, the scatter and the errors are on it.
     """
 
@@ -138,7 +138,7 @@ class Fit:
         # A design that is not chosen enters the loss only by the differences between its repeats.
         shares = np.where(np.isin(groups, chosen), 1, 1 - 1 / self.counts[groups])
         self.evidence = -found.fun - shares @ np.log(self.scale * warp.slope(values))
-        """The log probability of the results in their own units, by which scales are compared."""
+        """The log probability of the results in their own units. `Model.fit` compares warps by it."""
 
     def expected(self, points: Array) -> Array:
         """The result that the likeliest GP predicts at points (..., D), in its own units."""
@@ -168,7 +168,7 @@ class Fit:
             return [self.best] * MEMBERS
 
         def cost(parameters: Array) -> float:
-            # The chain moves in logarithms, which adds the sum to the density.
+            # The chain moves in logarithms, and the sum is the log Jacobian of that change.
             loss = self._loss(parameters, gradient=False)[0]
             return loss - parameters[:-2].sum() - _LEAN * parameters[-2]
 
@@ -191,7 +191,7 @@ class Fit:
 
     @property
     def scatter(self) -> float:
-        """The standard deviation between repeats."""
+        """The standard deviation between repeats, on the warped scale."""
         return self.scale * float(np.sqrt(np.median([gp.scatter for gp in self.members])))
 
     @cached_property
@@ -223,7 +223,7 @@ class Fit:
         return np.concatenate([points, self.best.mean(points)[..., None]], axis=-1)
 
     def left_out(self) -> tuple[Array, Array]:
-        """The error in predicting each design from the others, and the deviation expected of it.
+        """The error in predicting each design from the others, and that error's standard deviation.
 
         Rasmussen and Williams (2006), Equation 5.12, with the constant mean estimated anew each time.
         """

@@ -32,7 +32,7 @@ class Headers:
     def columns(
         self, header: Sequence[str], row: int, names: list[str], advice: str
     ) -> dict[str, int]:
-        """The column of each name in a header. If one of `names` is missing, `advice` is given."""
+        """The column of each name in a header. Lacking one of `names`, it raises with `advice`."""
         for name, (first, *more) in self._candidates(header).items():
             if more:
                 raise UsageError(
@@ -52,7 +52,7 @@ class Headers:
                 )
         for name, column in columns.items():
             unit = _tidy(header[column])[len(_tidy(name)) :]
-            # `suggest` prints the bare names of the inputs, and means the units of the file.
+            # `suggest` prints inputs without units, so a bare input name agrees with any unit.
             if unit or name not in self.inputs:
                 self._agree((name, 0), unit, header[column], row)
         return columns
@@ -60,7 +60,7 @@ class Headers:
     def units_below(
         self, record: Sequence[str], row: int, columns: dict[str, int], depth: int
     ) -> None:
-        """Take in a row of units, `depth` rows below its header."""
+        """Remember a row of units, `depth` rows below its header. Refuses a change of unit."""
         for name, column in columns.items():
             if column < len(record) and _tidy(record[column]):
                 self._agree((name, depth), _tidy(record[column]), record[column], row)
@@ -87,9 +87,9 @@ class Headers:
             )
 
     def _candidates(self, record: Sequence[str]) -> dict[str, list[int]]:
-        """The columns that bear each name. One with a unit counts only if none is without.
+        """The columns that best match each name: for `yield`, "yield" beats "yield (%)".
 
-        Likewise, one in another letter case counts only if none is spelt as in the study.
+        Between matches that are otherwise equal, the study's own letter case wins.
         """
         found: dict[str, list[tuple[tuple[int, bool], int]]] = {}
         for column, text in enumerate(map(_tidy, record)):
@@ -112,7 +112,7 @@ class Headers:
 
 @lru_cache(maxsize=4096)
 def _tidy(text: str) -> str:
-    """A name with plain spaces and primes, less the apostrophes that keep it from being a formula."""
+    """A name for comparing: _ as a space, ’ as ', and without the ' that escapes a formula."""
     visible = re.sub("[\ufeff\u200b-\u200f\u00ad]", "", unicodedata.normalize("NFKC", text))
     primed = re.sub("[’′]", "'", " ".join(visible.replace("_", " ").split()))
     return re.sub(r"^'(.*)'$|(^|(?<=;))'", r"\1", primed)

@@ -161,7 +161,10 @@ def _evaluate(
     threads: ThreadpoolController,
     store: Checkpoint | None,
 ) -> list[str]:
-    """Add runs to `table` until it holds `total`. Returns what went wrong, and loses no run to it."""
+    """Add runs to `table` until it holds `total` or the search stops. Returns what went wrong.
+
+    A programming error in the function is raised instead, with the runs so far attached.
+    """
     failures, ending = [], []
     streak = 0
     batch = np.empty(0)

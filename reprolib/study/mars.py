@@ -1,7 +1,7 @@
 """MARS on a study.
 
-The engine searches the unit cube. Here each point of it stands for an allowed design, and a design
-is worth little if it is likely to fail, or to be far from a target.
+MARS searches the unit cube. Here each point is first moved to an allowed design, and its acquisition
+value is scaled down if the run is likely to fail, or to be far from a target.
 """
 
 from collections.abc import Iterator
@@ -46,7 +46,7 @@ def proposals(model: Model) -> Iterator[Array]:
     surrogate = kind(model.problem, gps, draws)
     if isinstance(surrogate, _Allowed):
         surrogate.space = space
-    # A run that may no longer be made is nothing to improve on.
+    # Improvement is measured only against the runs whose designs the study still allows.
     X = model.X[model.fitted]
     allowed = space.nearest(X)[1]
     surrogate.observed = space.to_unit(X[allowed] if allowed.any() else X)
@@ -61,7 +61,7 @@ def proposals(model: Model) -> Iterator[Array]:
 
 
 def _process(model: Model, output: Output) -> Process:
-    """A GP of an output's gain."""
+    """A GP of an output's gain. With a target, it is fitted to the distances from that target."""
     if output.target is None:
         return model.fits[output.name].converted(output.zero, output.unit)
     distances = (model.results[output.name].dropna() - output.target).abs()
@@ -71,7 +71,7 @@ def _process(model: Model, output: Output) -> Process:
 def _neighbours(space: Space, U: Array) -> tuple[Array, Array]:
     """Points (2, C, d, d) on either side of U (C, d), and factors (C, d) for a central difference.
 
-    A fine grid has a slope from one step to the next. A category or a coarse grid has none.
+    An input with many steps moves by one step. A category, or one with few, gets a factor of 0.
     """
     steps = np.where(space.levels > 0, 1 / np.maximum(space.levels, 1), 0).clip(1e-5)
     sloped = [not i.labels and not 0 < i.levels < _FINE_GRID for i in space.inputs]

@@ -33,7 +33,7 @@ FITTED_RUNS = 400
 """Fitting costs the cube of the number of runs, so beyond this it uses a selection of them."""
 
 UNSEEN = 0.7
-"""Noise may carry at most a share UNSEEN * (1 - alpha) of the parts beyond the bounds and runs."""
+"""A share 1 - alpha of parts may miss. This much of that may be parts beyond the bounds and runs."""
 
 # The defaults of max_sd and max_loss, and the margin of a reference, as shares of the runs' range.
 _SD_SHARE, _LOSS_SHARE, _MARGIN = 0.1, 0.3, 0.1
@@ -43,7 +43,7 @@ _CLEARLY = 2.0
 
 
 def outline(study: Study) -> Problem:
-    """The study as a problem with no function. If its method cannot handle it, this says why."""
+    """The study as a `Problem` with no function. Raises `UsageError` if its method cannot run it."""
 
     def unknown(X: Array) -> Array:
         raise NotImplementedError("A method learns a study's function from its runs alone.")
@@ -73,7 +73,7 @@ def _marginal(item: Input) -> object:
 
 
 def farthest(points: Array, first: Array, count: int) -> Array:
-    """Indices of at most `count` rows: `first`, then always the row farthest from those before."""
+    """Row indices: all of `first`, then the row farthest from those chosen, until `count`."""
     chosen = list(first)
     gaps = np.full(len(points), np.inf)
     for step in range(min(count, len(points))):
@@ -113,7 +113,7 @@ class Output(NamedTuple):
         return (self.warp.forward(results) - self.zero) / self.unit
 
     def value(self, gains: Array) -> Array:
-        """The result that has these gains, or its distance from the target."""
+        """Turn gains back into results or, if there is a target, into distances from it."""
         return self.warp.back(self.zero + self.unit * gains)
 
 
@@ -123,7 +123,8 @@ class Model:
     X: the different designs that have a result.
     results: a row for each run that has one, indexed by its design. means: a row for each design.
     flat: the names of the results that are the same in every run.
-    objectives, limits: those that take part. A flat result cannot tell designs apart.
+    objectives: those that are not flat, or else the first. limits: all but flat ones that are met.
+    feasible: for each design, whether its mean results are known to meet the limits.
     """
 
     def __init__(self, runs: Runs, seed: int) -> None:
@@ -167,7 +168,7 @@ class Model:
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
-        """A `Fit` for each result that takes part, from all the runs that have that result."""
+        """A `Fit` for each of `objectives` and `limits`, from all the runs that have that result."""
         names = [o.name for o in self.objectives] + [limit.name for limit in self.limits]
         return {name: self.fit(name, self.results[name].dropna()) for name in dict.fromkeys(names)}
 
@@ -221,7 +222,7 @@ class Model:
         return np.stack([self.fits[goal.name].expected(points) for goal in self.goals], axis=-1)
 
     def steepness(self, output: Output, X: Array) -> Array:
-        """The factor from an error on the scale of an output's GPs to one in its gain, (n,)."""
+        """Multiply an error on the GPs' warped scale by this to get the error in the gain, (n,)."""
         fit = self.fits[output.name]
         results = fit.expected(self.space.features(X))
         return fit.warp.slope(results) / output.warp.slope(results) / abs(output.unit)
@@ -256,9 +257,9 @@ class Model:
         return Judge(reference, ideal, self.study.alpha, max_sd, max_loss)
 
     def max_loss(self, objective: Objective) -> float:
-        """r-DEMO's threshold for an objective, in that objective's units.
+        """How much r-DEMO lets the noise worsen an objective, in that objective's units.
 
-        It must not move with later runs, since r-DEMO is replayed from its start.
+        The default uses only the first runs: r-DEMO is replayed from its start, so it must not move.
         """
         first = self.results[objective.name].dropna().to_numpy()[: self.study.initial_size]
         if objective.max_loss:

@@ -12,14 +12,14 @@ from reprolib.study.predict import Draws, expected
 from reprolib.study.runs import name_rows
 from reprolib.study.space import ALIKE
 
-# The best run counts as clearly better from this share of the gap between it and the median run.
+# The best run is clearly better if it leads the designs by this share of its lead on the median run.
 _CLEARLY = 0.1
 
 
 def rounded(model: Model, name: str, values: Array, at: Array) -> Array:
     """Round a result's values to about a thousandth of its spread.
 
-    at: the result's level for each value. On a logarithmic scale the spread depends on it.
+    at: how large the result is where each value applies. On a log scale the spread grows with it.
     """
     fit = model.fits[name]
     sizes = fit.warp.slope(at) * (1.0 if name in model.flat else fit.scale)

@@ -1,6 +1,7 @@
 """Designs that are shown after the model's own choice, since they may well be better.
 
-They are the best one at an input's limit, the best run so far, and each unconfirmed surprise.
+They are the best design with an input on its bound, the best run so far, and any surprisingly good
+runs that nobody has repeated yet.
 """
 
 from typing import NamedTuple
@@ -30,7 +31,7 @@ _BEST_RUNS, _MOST_UNCONFIRMED = 5, 3
 class Offer(NamedTuple):
     """A design, the words that mark its row, and a note that explains it.
 
-    run: the run whose own results stand in place of predictions, since the model leaves it out.
+    run: for an unconfirmed run, its index. Its row shows what was measured, and no predictions.
     """
 
     design: Array
@@ -48,7 +49,7 @@ def offers(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
 
 
 def _at_limit(model: Model, best: Behaviour, draws: Draws) -> list[Offer]:
-    """The best design with an input on its bound, if it is much better than those that keep clear."""
+    """The best design with a noisy input on its bound, if it is much better than the chosen ones."""
     space = model.space
     inputs = [i for i, item in enumerate(space.inputs) if item.noisy and i not in model.too_noisy]
     if not inputs:
@@ -129,7 +130,7 @@ def _largest(table: Array) -> tuple[int, int]:
 
 
 def _values(model: Model, designs: Behaviour) -> Array:
-    """Each objective's gain under the noise, as the study's criterion counts it, (n, M)."""
+    """The gains to compare, (n, M): value-at-risk, mean, or noise-free, as the criterion says."""
     if model.criterion in ("mvar", "percentile"):
         return var(designs.samples, model.study.alpha, axis=1)
     return model.judge.values(model.criterion, designs).copy()

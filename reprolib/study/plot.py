@@ -50,7 +50,7 @@ def plot(runs: Runs, designs: pd.DataFrame, new_figure: Callable[..., Figure] = 
 
 
 def _families(text: str) -> list[str]:
-    """The usual font, and then any of this machine's that have the letters which it lacks."""
+    """The fonts for `text`: DejaVu Sans, then installed ones that have the letters which it lacks."""
     families = ["DejaVu Sans"]
     missing = set(map(ord, "".join(text.split())))
     missing -= get_font(findfont(families[0])).get_charmap().keys()

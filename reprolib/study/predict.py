@@ -31,7 +31,7 @@ class Draws(NamedTuple):
     """Fixed random numbers, which all designs share.
 
     noise: perturbations of the inputs, (k, d).
-    normals: (k, K + 1), with a column for each fitted result and one for failure.
+    normals: standard normal numbers, (k, K + 1): a column for each of K fits, and one for failure.
     """
 
     noise: Array
@@ -122,7 +122,8 @@ def luck(model: Model, X: Array, draws: Draws, output: Output) -> Array:
 def unseen(model: Model, X: Array, noise: Array) -> Array:
     """Which draws (n, k) carry a design to inputs that neither the bounds nor a run cover.
 
-    The model knows nothing there, so such a part counts as missing every promise.
+    The model knows nothing there, so such a part counts as infeasible and as below the assured
+    values. The inputs in `model.too_noisy` are excused.
     """
     return np.delete(model.strays(X, noise), model.too_noisy, axis=2).any(axis=2)
 
@@ -142,7 +143,7 @@ def margins(model: Model, X: Array, draws: Draws, searching: bool = False) -> Ar
     places = model.space.features(X)[:, None] if searching else points
     works = _works(model.failures, points, places) + draws.normals[:, -1]
     if searching:
-        # If even the safest run may fail, raise all margins until it passes. Some design must.
+        # If even the safest run may fail, raise all margins until it passes, so that a design can.
         runs = model.features[model.fitted]
         safest = _works(model.failures, runs, runs).max()
         works += max(ndtri((1 + model.study.alpha) / 2) - safest, 0)
@@ -199,9 +200,9 @@ def overshoot(model: Model, X: Array, found: Array, bounds: Array) -> Array:
 
 
 def _probes(model: Model) -> Array:
-    """A few moves away from a design, at which to measure its spread or its worst loss.
+    """A few perturbations of a design, at which to measure its sd or its worst loss.
 
-    The first move is zero. For the worst loss, the others go to corners of the noise's box.
+    The first is zero. For the worst loss, the others go to corners of the noise's box.
     """
     noise = model.outline.noise
     assert isinstance(noise, InputNoise)

@@ -104,8 +104,8 @@ def _assured(model: Model, X: Array, draws: Draws) -> Array:
     gains -= np.column_stack([predict.luck(model, X, draws, goal) for goal in model.goals])[:, None]
     centre = gains.mean(axis=1)
     spread = np.maximum(gains.std(axis=1), 1e-12)
-    # Move back from the mean by the same count of deviations in each objective, until a share alpha
-    # of the parts is better in all of them.
+    # Move back from the mean by the same number of standard deviations in each objective, until a
+    # share alpha of the parts is better in all of them.
     behind = ((gains - centre[:, None]) / spread[:, None]).min(axis=2)
     behind[predict.unseen(model, X, draws.noise)] = -np.inf
     steps = var(behind, model.study.alpha, axis=1)

@@ -31,7 +31,7 @@ class Suspect(NamedTuple):
 class Runs:
     """A study's runs so far, and which of their results can be learnt from.
 
-    table: a row for each run, with its inputs and then its results. rows: what to call each.
+    table: a row for each run, with its inputs and then its results. rows: its row number in notes.
 
     A result is NaN if it has not been measured, and infinite if the run failed.
     suspects: the results that the other runs contradict, and that are left out.
@@ -69,14 +69,17 @@ class Runs:
 
     @cached_property
     def values(self) -> Array:
-        """The results that a model learns from, (n, K), and NaN in place of all others."""
+        """The results that a model learns from, (n, K).
+
+        NaN replaces a result that is missing, failed or suspect, or whose run is far out of bounds.
+        """
         values = np.where(self._ruinous, np.nan, self._measured)
         for run, column, _ in self.suspects:
             values[run, column] = np.nan
         return values
 
     def column(self, name: str) -> Array:
-        """An input or a result in each run, (n,). A result that the model does not use is NaN."""
+        """One input or result in each run, (n,). A result is NaN in the runs where `values` is."""
         names = self.study.input_names + self.study.output_names
         return np.hstack([self.X, self.values])[:, names.index(name)]
 
@@ -198,7 +201,7 @@ class Runs:
 
     @cached_property
     def _near(self) -> Array:
-        """Which runs lie within one range of the bounds or of the other runs."""
+        """Which runs are close enough to use: outside the features' 0 to 1 by at most 1."""
         return (np.abs(self.space.features(self.X) - 0.5) <= 1.5).all(axis=1)
 
     @cached_property
@@ -207,7 +210,7 @@ class Runs:
 
     @cached_property
     def _ruinous(self) -> Array:
-        """Which values (n, K) are so much worse than all others that they are a code for failure."""
+        """Which values (n, K) are so bad that they must be a code for failure, such as 9999."""
         mask = np.zeros(self._measured.shape, bool)
         points = self.space.features(self.X)
         for k, column in enumerate(self._measured.T):
@@ -217,10 +220,10 @@ class Runs:
             if len(kept) == len(values):
                 continue
             gap = np.maximum(kept[0] - column, column - kept[-1]) / np.ptp(kept)
-            # Once a search has closed in, a distant run may differ as the square of its distance.
+            # When most runs crowd near an optimum, a far one may be worse by its distance squared.
             distances = np.linalg.norm(points - points[gap <= 0].mean(axis=0), axis=1)
             gap /= np.maximum(distances / max(distances[gap <= 0].max(), 1e-9), 1) ** 2
-            # Among results that span decades, another decade is no surprise.
+            # If results span powers of ten, a value up to as many powers higher is not a code.
             in_tail = (kept[0] > 0) & (column > 0) & (column * kept[0] < kept[-1] ** 2)
             mask[:, k] = self._is_worse(k, column, np.median(kept)) & (gap > _RUINOUS) & ~in_tail
         return mask
@@ -259,7 +262,7 @@ class Runs:
 
 
 def distinct(X: Array) -> tuple[Array, Array]:
-    """The different rows in the order of their first appearance, and each row's place among them."""
+    """The different rows in the order of their first appearance, and each row's index among them."""
     _, first, groups = np.unique(X, axis=0, return_index=True, return_inverse=True)
     return X[np.sort(first)], np.argsort(np.argsort(first))[groups.ravel()]
 

@@ -14,7 +14,7 @@ class Unevenness:
     """A regression of the logarithm of a variance on the runs' inputs and predicted result.
 
     traits: each run's inputs and then its predicted result, (n, K).
-    errors: how far each run lies from what the others predict, in deviations.
+    errors: how far each run lies from what the others predict, in standard deviations.
     """
 
     def __init__(self, traits: Array, errors: Array) -> None:
@@ -33,7 +33,7 @@ class Unevenness:
             self.slopes += self.covariance @ (basis.T @ misfit - firmness * self.slopes) / 2
 
     def factor(self, traits: Array) -> Array:
-        """How many times the GP's standard deviation a result scatters by, at some designs.
+        """The factor by which to widen the GP's standard deviation, at some designs.
 
         traits: each design's inputs and then its predicted result, (..., K).
         The factor is larger where the regression is unsure.

@@ -20,7 +20,7 @@ METHODS = {name: name for name in ("mars-nei", "rmobo-ehvi", "vrbo", "sparego", 
 
 
 def _word(kind: str, meanings: Mapping[str, Any]) -> BeforeValidator:
-    """Replaces one of some words, in any case, by its meaning."""
+    """A validator that looks a word up in `meanings`, ignoring case. `kind` names it in errors."""
 
     def read(value: Any) -> Any:
         if (word := unicodedata.normalize("NFKC", str(value)).strip().lower()) not in meanings:
@@ -95,7 +95,7 @@ def check(given: Mapping[str, Any]) -> StudyFile:
     try:
         return StudyFile.model_validate(given)
     except ValidationError as error:
-        # A misspelt key also leaves the right one missing.
+        # A misspelt key gives two errors, "unknown" and "missing". Report "unknown".
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         raise UsageError(_message(first)) from None
 

@@ -28,7 +28,7 @@ class Sheet:
     """What a file of runs holds.
 
     study: the one that it was read for, with the withdrawn labels and the units that the file adds.
-    rows, values: for each run, what to call it, and its inputs and then its results.
+    rows: each run's row number, for notes. values: each run's inputs and then its results.
     delimiter: what separates the file's cells. It is empty for a workbook.
     """
 
@@ -114,7 +114,7 @@ class _Reader:
                 advice = " To leave a sheet out, hide it." if where else ""
                 raise UsageError(f"{where}{error}{advice}") from None
             remarks += [f"It has no column '{name}'." for name in self.names if name not in names]
-            # A copy of a sheet would pass for repeats that agree to the last digit.
+            # Drop the rows of a copied sheet, or they would count as repeats with no scatter.
             shared = itemgetter(*map(self.names.index, names))
             earlier = set(map(shared, texts))
             copies = [line.row for line in lines if shared(line.texts) in earlier]
@@ -132,7 +132,7 @@ class _Reader:
     def _choose(self, tables: list[Table]) -> tuple[list[Table], list[str]]:
         """The tables to read: each visible one that holds runs, the fullest first.
 
-        If there is none, the one that comes nearest.
+        If none does, the one whose header has most of the study's names. Also returns notes.
         """
         shown = [(set(self.headers.match(t.header)), t) for t in tables if not t.hidden]
         hidden = [t.sheet for t in tables if t.hidden and self.headers.match(t.header)]
@@ -157,14 +157,14 @@ class _Reader:
 
     def _named(self, table: Table) -> list[str]:
         """The study's names that a table's header has. A misspelt one counts, to be refused later."""
-        # The columns of a pasted recommendation, such as yield_sd, are no slips.
+        # The columns of a pasted recommendation, such as yield_sd, are not misspelt names.
         predicted = tuple(f"{name}_" for name in self.study.output_names)
         others = [c for c in table.header if not (self.headers.match([c]) or c.startswith(predicted))]
         found = self.headers.match(table.header)
         return [n for n in self.names if n in found or get_close_matches(n, others, 1, 0.75)]
 
     def _advice(self, table: Table) -> str:
-        """A hint on why a name may be missing from a header."""
+        """Advice to save as UTF-8, if a wrong encoding may have garbled a non-ASCII name. Else ""."""
         plain = not table.delimiter or "".join(self.names).isascii()
         return "" if plain else f" If the file spells it so already: {text.ADVICE}"
 
@@ -180,7 +180,7 @@ class _Reader:
                 raise UsageError(f"it has over {_LAST_ROW:,} rows. Save the runs alone.")
             if not "".join(record).strip() and not any(map(_is_unsaved, record)):
                 continue
-            # A few summary rows may still be among the designs, and `Runs` makes the exact count.
+            # Stop early on a huge file, allowing for 50 summary rows. `Runs` checks exactly later.
             self.count += 1
             check_size(len(self.designs) - 50, self.count - 50)
             _check_quotes(record, header, row, table.delimiter)

@@ -19,11 +19,11 @@ from reprolib.study.spec import Input, Study
 _CATEGORY = 0.35
 _SWEEPS = 200
 _TINY = 1e-300
-# A value is set apart from the others by a gap of this many times their range.
+# A value is an outlier if its gap from the others is over this many times their range.
 _APART = 3
 
 ALIKE = 0.02
-"""Designs are as good as the same if none of their features differ by this much."""
+"""Two designs count as the same if none of their features differ by this much."""
 
 
 class Space:
@@ -41,7 +41,7 @@ class Space:
         self.low = np.array([item.low for item in self.inputs], float)
         self.high = np.array([item.high for item in self.inputs], float)
         self.span = self.high - self.low
-        # A fixed input has no range by which to scale it, so its own size stands in.
+        # A fixed input has no range to scale it by, so we use its absolute value, or 1.
         self.width = np.array([i.high - i.low or abs(i.low) or 1.0 for i in self.inputs])
         self._origin, self._stretch = self._cover(
             np.array([self.low]) if earlier is None else earlier
@@ -87,7 +87,7 @@ class Space:
         return U
 
     def nearest(self, X: Array) -> tuple[Array, Array]:
-        """The allowed design that is nearest to each of X, and whether it is as good as the same."""
+        """The allowed design that is nearest to each of X, and whether it is within `ALIKE` of it."""
         allowed = self.from_unit(self.to_unit(X))
         gaps = np.abs(self.features(allowed) - self.features(X)).max(axis=1)
         return np.where(gaps[:, None] < 1e-9, X, allowed), gaps < ALIKE
@@ -101,7 +101,7 @@ class Space:
         return X
 
     def rounded(self, X: Array) -> Array:
-        """Allowed designs to a ten-thousandth of each range, or five digits on a logarithmic one."""
+        """Round designs to about 1e-4 of each range (five digits if log), unless a sum breaks."""
         tidy = self._settle(X, np.flatnonzero(self.levels == 0), _round)
         return np.where(self.meets_sums(tidy)[:, None], tidy, X)
 
@@ -197,7 +197,7 @@ class Space:
         return self._settle(X, np.flatnonzero(self.levels), _nearest_level)
 
     def _settle(self, X: Array, places: Array, nearest: Callable[[Input, Array], Array]) -> Array:
-        """Round some inputs, the coarsest first, and let those that are left make up the sums."""
+        """Round the inputs `places`, coarsest first. After each, rescale the rest to keep sums."""
         X = X.copy()
         free = self.levels == 0
         free[places] = True
@@ -211,7 +211,7 @@ class Space:
     def _rescale(self, X: Array, free: Array) -> Array:
         """Meet each sum by scaling its free inputs. Sums that share an input take turns.
 
-        What is scaled is each input's part in the sum, counted from the bound where that is least.
+        An input is scaled from its lower bound, or from its upper one if its weight is negative.
         """
         overlap = len(set(self.summed)) < len(self.summed)
         for _ in range(_SWEEPS if overlap else 1):
@@ -234,7 +234,7 @@ class Space:
 
 
 def usual(values: Array) -> Array:
-    """The values in rising order, less the few that a wide gap sets apart from the rest."""
+    """The values in rising order, without a few outliers that lie far from all the rest."""
     if len(values) > 5:
         values = values[np.argsort(np.abs(values - np.median(values)))]
         ranges = np.maximum.accumulate(values) - np.minimum.accumulate(values)
@@ -266,7 +266,7 @@ def _nearest_level(item: Input, x: Array) -> Array:
 
 
 def _level(item: Input, index: Array) -> Any:
-    """The allowed values with these numbers, free of the noise of floating point."""
+    """The allowed values at these indices, rounded so that 0.1 * 3 gives 0.3."""
     index = index.clip(0, item.levels - 1)
     if not item.step:
         return np.array(item.choices)[index.astype(int)]

@@ -26,7 +26,7 @@ class Input:
     At most one of `sd`, `tolerance` and `distribution` describes its noise.
 
     choices: the only values allowed, in rising order. A fixed input has just one.
-    labels: a category's names. Its values are their places in this list. The labels that may be
+    labels: a category's names. Its values are indices into this list. The labels that may be
         chosen come first, and then those that only earlier runs have.
     """
 
@@ -55,7 +55,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Sum:
-    """The inputs at the places `members`, times `weights`, add up to between `low` and `high`."""
+    """The inputs with indices `members`, times `weights`, add up to between `low` and `high`."""
 
     name: str
     members: tuple[int, ...]
@@ -100,7 +100,7 @@ class Limit:
 class Study:
     """A whole study, checked.
 
-    parts: the results whose scatter between repeats is real, and not an error of measurement.
+    parts: the results with scatter = "parts": the items really differ, not just the measurements.
     logarithmic, ranges: each result's scale and physical limits, where the user gave them.
     percentages: the results that are in per cent.
 
@@ -129,7 +129,7 @@ class Study:
 
     @property
     def output_names(self) -> list[str]:
-        """What a run measures: the objectives that are no inputs, then all else that is limited."""
+        """What a run measures: the objectives that are not inputs, then other constrained results."""
         names = [o.name for o in self.objectives] + [limit.name for limit in self.limits]
         return [name for name in dict.fromkeys(names) if name not in self.input_names]
 
@@ -152,7 +152,7 @@ def load(path: Path) -> Study:
 
 
 def _syntax_message(error: str, lines: list[str]) -> str:
-    """A syntax error with its line, and the name of a character there that only looks right."""
+    """A TOML error with its line. It names any non-ASCII character there, such as a curly quote."""
     place = re.search(r"\(at line (\d+), column (\d+)\)$", error)
     if place is None:
         return f"{error}:\n    {''.join(lines).strip().splitlines()[-1].strip()[:200]}"

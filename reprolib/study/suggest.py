@@ -27,7 +27,7 @@ _REPEATS = "Too few untried designs are left, so some of these are repeats."
 
 
 def suggest(runs: Runs, count: int, seed: int, *, attended: bool = True) -> tuple[Array, list[str]]:
-    """`count` new designs in the inputs' own units, and notes. r-DEMO may have fewer to give.
+    """`count` designs to run next, in the inputs' own units, and notes. r-DEMO may give fewer.
 
     A surprisingly good run is repeated first.
     attended: whether a person reads the notes. If not, no time is spent on them, and every
@@ -127,15 +127,15 @@ def _space_filling(
 ) -> Array:
     """Evenly spread designs: the next points of the seed's Sobol sequence that are new and safe.
 
-    Sums bend that sequence out of shape, so with them each design is the farthest from those before.
+    Meeting sums makes those points uneven, so then each design is the farthest from those before.
     """
     space = runs.space
     pool = sobol(len(taken) + 2 * count + 1024, len(space.inputs), seed)[len(taken) :]
-    # Powers reach the blends in which a few ingredients dominate, and those with a small total.
+    # Powers from 1 to 4 also give blends in which a few ingredients dominate, or the total is small.
     pool[:, space.summed] **= 1 + np.arange(len(pool))[:, None] % 4
     X = space.from_unit(pool)
     pool, points = space.to_unit(X), space.features(X)
-    # A candidate costs 1 for each time that it has been taken, and less if it is likely to fail.
+    # The cheapest wins. A candidate costs 1 for each time it was taken, plus 0.5 if likely to fail.
     costs = KDTree(taken).query_ball_point(pool, 2 * SAME, p=np.inf, return_length=True).astype(float)
     if failures is not None:
         costs[~failures.worth_trying(points)] += 0.5
@@ -176,7 +176,7 @@ def _likeliest_feasible(model: Model, count: int) -> Array:
 
 
 def _create(model: Model) -> Method:
-    """RMOBO-IU, VRBO or sParEGO, told the standardised runs."""
+    """Create RMOBO-IU, VRBO or sParEGO, and `tell` it the runs, with their results as gains."""
     name = model.study.method
     problem = model.problem
     runs = model.runs
@@ -188,17 +188,17 @@ def _create(model: Model) -> Method:
         settings = {"noise_variance": noise, "leave_bounds": False}
     elif name == "vrbo":
         settings = {"p_v_each": ",".join(map(str, model.judge.max_sd))}
-        # The authors' loops stop for good, and a user asks for designs as long as they like.
+        # The authors' search stops once it stalls, but a user may always ask for more designs.
         settings |= {"refined": True, "patience": 0, "tolerance": 0.01}
     else:
-        # It sees noise only through a design's neighbours, so they reach two deviations out.
+        # sParEGO judges the noise from a design's neighbours. Set their radius to two noise sds.
         deviations = problem.noise.sample(256, 0).std(axis=0) / problem.span
         delta = float(np.clip(2 * np.sqrt((deviations**2).mean()), 0.02, 0.5))
         settings = {"confidence": model.study.alpha, "delta": delta}
         rows = np.arange(len(model.X))
         # The authors' code measures distance in the inputs' own units, which a user may change.
         settings |= {"form": "text", "search": "thorough", "independent": 0.5}
-    # These methods need every result of a run, so the GPs fill the gaps, and failure is the worst.
+    # These methods need every result. GPs fill the gaps, and failed designs get the worst gains.
     X = model.X[rows]
     gains = np.where(
         np.isnan(model.gains[rows]), model.gains_of(model.expected(X)), model.gains[rows]
@@ -210,7 +210,7 @@ def _create(model: Model) -> Method:
         gains = np.vstack([np.tile(gains.min(axis=0), (len(failed), 1)), gains])
     search = methods.create(name, problem, seed=model.seed, **settings)
     search.tell(X - model.space.low, gains)
-    # The count seeds each step, so it has to go on rising when only a selection is told.
+    # This count seeds each step, so it must be of all runs, even if the method was told only some.
     search.evaluations = int(runs.done.sum())
     return search
 
@@ -222,7 +222,7 @@ def _proposals(model: Model, count: int) -> Iterator[Array]:
     span = model.space.span
     waiting = (runs.pending | runs.failed) & ~runs.done
     if model.study.method == "sparego":
-        # It places a twin beside its latest pending design, which must not be an old failure.
+        # sParEGO adds a design next to its latest pending one, so drop old and failed ones.
         waiting[: np.flatnonzero(runs.done)[-1]] = False
         waiting &= runs.pending
     search.pending = runs.U[waiting][-MOST_PENDING:].clip(0, 1) * span

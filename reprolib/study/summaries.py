@@ -1,4 +1,4 @@
-"""Rows such as Min, Mean or Std, which sum up a file's runs or give their range, and are no runs.
+"""Rows such as Min, Mean or Std, which sum up a file's runs or give their range, and are not runs.
 
 A word is not proof: Max may be who did the run, and Std the name of a sample.
 """
@@ -35,7 +35,7 @@ class Line(NamedTuple):
     lead: the text of its first filled cell, unless that is a category's label.
     place: the column of that cell.
     inside: whether that column is one of the study's.
-    word: a statistic that one of its cells names.
+    word: the text of a cell that names a statistic, such as "mean", or "" if none does.
     bare: whether it has no results.
     """
 
@@ -79,7 +79,7 @@ def remove(lines: list[Line]) -> tuple[list[Line], list[str]]:
     named = {p for p, count in words.items() if count == len(lines) or 2 * plain[p] > len(lines)}
     made = {line.lead for line in lines if not line.bare}
     ends = {line.lead for line in lines if line.lead not in made and _RANGE.fullmatch(line.lead)}
-    # One such word may be the name of a run that is under way, but a range has two ends.
+    # A lone "low" or "start" may name a pending run. A range needs two such rows, as with "high".
     if len(ends) == 1:
         ends.clear()
     runs: list[Line] = []

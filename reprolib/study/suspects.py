@@ -12,12 +12,12 @@ from reprolib.study.model import Model
 from reprolib.study.runs import Runs, Suspect
 from reprolib.study.space import usual
 
-# A suspect misses what the others predict by this share of their range, and by so many deviations
-# that an honest run would do so with this probability at most.
+# A result is suspect if it misses what the others predict by over _GAP times their range, and a
+# correct result would miss by so much with a probability below _CHANCE.
 _GAP, _CHANCE = 0.5, 1e-4
-# On a logarithmic scale, a miss by this factor is as wide.
+# On a logarithmic scale, a miss by this factor is also wide enough.
 _FACTOR = 5
-# A result far ahead of all others would decide the study, so it is suspect from this many deviations.
+# A result far ahead of all others would decide the study, so this many sds make it suspect.
 _RECORD_DEVIATIONS = 2
 _FEWEST_OTHERS, _MOST_SUSPECTS = 5, 3
 
@@ -81,7 +81,7 @@ def _wide(fit: Fit, levels: Array) -> float:
 
 
 def _record(model: Model, name: str) -> float | None:
-    """An objective's best result, if it leads all the others by a wide gap on either scale."""
+    """An objective's best result, if it leads all others by a wide gap, warped or as measured."""
     fit = model.fits[name]
     values = model.results[name].dropna().to_numpy()
     for objective in model.objectives:

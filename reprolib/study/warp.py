@@ -8,13 +8,13 @@ from reprolib.arrays import Array
 from reprolib.errors import UsageError
 from reprolib.study.spec import Study
 
-# A gauge may read this many points below 0% or above 100%. Beyond that, a column is no share.
+# A gauge may read this many points below 0% or above 100%. Beyond that, 0 or 100 is not a limit.
 _OVERSHOOT = 5
 
 
 @dataclass(frozen=True)
 class Warp:
-    """A rising map from results to the levels that a GP sees.
+    """An increasing transform of a result. The GP is fitted to its values, which we call levels.
 
     knee: None for the linear scale. Otherwise the level is asinh(result / knee), which is a
         logarithm above the knee and linear below it, so that a result may be zero.
@@ -47,7 +47,7 @@ def candidates(study: Study, name: str, values: Array) -> list[Warp]:
         raise UsageError(f"Most values of '{name}' lie outside its range, {low:g} to {high:g}.")
     logarithmic = study.logarithmic.get(name)
     sizes = np.abs(values)
-    # A value such as cos(π/2) is a rounded zero, and not sixteen more decades.
+    # A value such as cos(π/2) = 6e-17 is a rounded zero, and must not suggest a logarithmic scale.
     sizes[sizes < 1e-14 * sizes.max()] = 0
     is_one_sided = min(values.max(), -values.min()) < 0.05 * sizes.max()
     is_wide = is_one_sided and sizes.max() > 3 * sizes.min()
@@ -63,7 +63,7 @@ def candidates(study: Study, name: str, values: Array) -> list[Warp]:
 
 
 def _limits(values: Array, in_percent: bool) -> tuple[float, float]:
-    """The limits that a column shows: 0 and 100 for a share, and 0 if it spans two decades."""
+    """Guess a result's limits: 0 and 100 for per cent, or a floor of 0 if it spans a factor 100."""
     spans_decades = 0 <= 100 * values.min() < values.max()
     has_floor = spans_decades or (in_percent and values.min() >= -_OVERSHOOT)
     has_ceiling = in_percent and values.max() <= 100 + _OVERSHOOT

@@ -101,7 +101,7 @@ def _merges(sheet: Any) -> dict[int, list[Any]]:
 
 
 def _shown(cell: Any, formula: Any, calculated: bool) -> str:
-    """A cell's value. One that is shown in per cent reads as it would in the sheet's CSV."""
+    """A cell's value as text. 0.05 in a per cent format gives "5.0%", much as a CSV export would."""
     is_unsaved = cell.value is None or (cell.value == 0 and not calculated)
     # A formula that gave empty text has no value either, but it has the type of text.
     if formula.data_type == "f" and is_unsaved and cell.data_type == "n":
