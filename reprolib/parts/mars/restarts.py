@@ -7,20 +7,15 @@ that run for all five, so the search often stops short of a peak. The paper's re
 from typing import Protocol
 
 import numpy as np
-from scipy.optimize._lbfgsb import setulb
 
 from reprolib.arrays import Array
 from reprolib.numerics.sampling import sobol
+from reprolib.parts.lbfgsb import FINISHED_ITERATION, WANTS_VALUE, Minimiser
 
 RAW_SAMPLES, STARTS, GROUP, ITERATIONS = 1024, 20, 5, 200
 
 _FLAT = 1e-14
 _PATIENCE, _OUTLOOK, _WORTHWHILE = 30, 3, 0.005
-
-# SciPy's driver: two of its task codes, its code for a variable with both bounds, and the defaults
-# of `minimize` (maxcor, ftol in units of the machine's precision, gtol and maxls).
-_WANTS_VALUE, _FINISHED_ITERATION, _BOTH_BOUNDS = 3, 1, 2
-_MEMORY, _VALUE_TOLERANCE, _GRADIENT_TOLERANCE, _LINE_SEARCH_STEPS = 10, 1e7, 1e-5, 20
 
 
 class Objective(Protocol):
@@ -79,34 +74,26 @@ def climb(objective: Objective, starts: Array) -> tuple[Array, Array]:
 
 
 class _Run:
-    """SciPy's L-BFGS-B with its default tolerances, on some rows, an evaluation at a time.
-
-    `scipy.optimize.minimize` cannot pause, and its wrapping costs more than most evaluations here.
-    So this calls SciPy's private driver, and a test holds it to the results of `minimize`.
-    """
+    """One run of L-BFGS-B, which climbs the sum of the values of some rows of the points."""
 
     def __init__(self, rows: Array, points: Array, values: Array, gradients: Array) -> None:
-        self.rows, self.trial = rows, points[rows]
+        self.rows = rows
+        self.trial = points[rows]
         self.values, self.gradients = values[rows], gradients[rows]
-        self.iterations, self.history = 0, [self.values]
-        n = self.trial.size
-        kinds = np.full(n, _BOTH_BOUNDS, np.int32)
-        self.box = (_MEMORY, self.trial.reshape(-1), np.zeros(n), np.ones(n), kinds)
-        # The driver's scratch arrays, with the names and sizes that `minimize` gives them.
-        wa, dsave = np.zeros((2 * _MEMORY + 5) * n + 11 * _MEMORY**2 + 8 * _MEMORY), np.zeros(29)
-        iwa, self.task, lsave, isave, ln_task = (np.zeros(k, np.int32) for k in (3 * n, 2, 4, 44, 2))
-        tolerances, scratch = (_VALUE_TOLERANCE, _GRADIENT_TOLERANCE), (wa, iwa, self.task, lsave)
-        self.work = (*tolerances, *scratch, isave, dsave, _LINE_SEARCH_STEPS, ln_task)
-        self._call()
+        self.iterations = 0
+        self.history = [self.values]
+        flat = self.trial.reshape(-1)
+        self.minimiser = Minimiser(flat, np.zeros_like(flat), np.ones_like(flat))
+        self._tell()
 
     def advance(self, points: Array, values: Array) -> bool:
         """Move `trial` to the next place to evaluate, if any. Accepted steps go into the arrays."""
-        while self._call() == _FINISHED_ITERATION:
+        while (answer := self._tell()) == FINISHED_ITERATION:
             points[self.rows], values[self.rows] = self.trial, self.values
             self.iterations += 1
             if self.iterations == ITERATIONS:
                 return False
-        return self.task[0] == _WANTS_VALUE
+        return answer == WANTS_VALUE
 
     def may_beat(self, best: float, values: Array) -> bool:
         """Whether a member would pass `best` if it kept its recent pace for a good while."""
@@ -116,6 +103,5 @@ class _Run:
         rise = np.maximum(now - self.history[-1 - _PATIENCE], 0)
         return (now + _OUTLOOK * rise).max() > best * (1 + _WORTHWHILE)
 
-    def _call(self) -> int:
-        setulb(*self.box, -sum(self.values.tolist()), -self.gradients.ravel(), *self.work)
-        return self.task[0]
+    def _tell(self) -> int:
+        return self.minimiser.tell(-sum(self.values.tolist()), -self.gradients.ravel())

@@ -10,13 +10,13 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_solve, lapack
-from scipy.optimize._lbfgsb import setulb
 from scipy.spatial.distance import cdist
 
 from reprolib.arrays import Array
 from reprolib.numerics.compiled import compiled
 from reprolib.parts import gp
 from reprolib.parts.fastmath import FLAGS, exp
+from reprolib.parts.lbfgsb import CONVERGED, FINISHED_ITERATION, WANTS_VALUE, Minimiser
 
 NOISE_FLOOR = 1e-4
 FIRST_LENGTHSCALE = 0.25
@@ -25,11 +25,6 @@ FIRST_LENGTHSCALE = 0.25
 # The noise has the prior LogNormal(-4, 1), and starts at its mode.
 _NOISE_LOCATION = -4.0
 _ATTEMPTS = 5
-
-# SciPy's driver: three of its task codes, and the defaults of `minimize` (maxcor, ftol in units of
-# the machine's precision, gtol, maxls and maxfun).
-_FINISHED_ITERATION, _WANTS_VALUE, _CONVERGED = 1, 3, 4
-_MEMORY, _VALUE_TOLERANCE, _GRADIENT_TOLERANCE, _LINE_SEARCH_STEPS = 10, 1e7, 1e-5, 20
 _MOST_CALLS = 15_000
 
 
@@ -84,27 +79,19 @@ def _search(X: Array, y: Array, rbf: bool, note: gp.Note) -> Array:
 
 
 def _descend(loss: Callable[[Array], tuple[float, Array]], start: Array) -> tuple[Array, bool]:
-    """Where L-BFGS-B ends, with the noise above its floor, and whether it converged.
-
-    `minimize` would cost as much as the loss does, so this calls SciPy's private driver.
-    """
-    raw, n = start.copy(), len(start)
-    lower, has_lower = np.zeros(n), np.zeros(n, np.int32)
-    lower[0], has_lower[0] = NOISE_FLOOR, 1
-    # The driver's scratch arrays, with the names and sizes that `minimize` gives them.
-    wa, dsave = np.zeros((2 * _MEMORY + 5) * n + 11 * _MEMORY**2 + 8 * _MEMORY), np.zeros(29)
-    iwa, task, lsave, isave, ln_task = (np.zeros(k, np.int32) for k in (3 * n, 2, 4, 44, 2))
-    box = (_MEMORY, raw, lower, np.zeros(n), has_lower)
-    tolerances = (_VALUE_TOLERANCE, _GRADIENT_TOLERANCE)
-    scratch = (wa, iwa, task, lsave, isave, dsave, _LINE_SEARCH_STEPS, ln_task)
-    value, gradient = 0.0, np.zeros(n)
+    """Where L-BFGS-B ends, with the noise above its floor, and whether it converged."""
+    raw = start.copy()
+    lower = np.full_like(raw, -np.inf)
+    lower[0] = NOISE_FLOOR
+    minimiser = Minimiser(raw, lower, np.full_like(raw, np.inf))
+    value, gradient = 0.0, np.zeros_like(raw)
     for _ in range(_MOST_CALLS):
-        setulb(*box, value, gradient, *tolerances, *scratch)
-        if task[0] == _WANTS_VALUE:
+        answer = minimiser.tell(value, gradient)
+        if answer == WANTS_VALUE:
             value, gradient = loss(raw)
-        elif task[0] != _FINISHED_ITERATION:
+        elif answer != FINISHED_ITERATION:
             break
-    return raw, task[0] == _CONVERGED
+    return raw, answer == CONVERGED
 
 
 def _loss(inputs: Array, y: Array, rbf: bool, raw: Array) -> tuple[float, Array]:
