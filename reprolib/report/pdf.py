@@ -8,12 +8,12 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
 from markdown_it import MarkdownIt
 
 from reprolib.errors import UsageError
 from reprolib.report.rendering import render
 from reprolib.report.reports import blocks
+from reprolib.trials.processes import no_strays
 
 TIME_LIMIT = 120
 """The seconds that a browser gets for one report. It usually needs two or three."""
@@ -80,17 +80,11 @@ def _print(browser: str, html: str, folder: Path) -> bytes:
     # Chromium refuses to start its sandbox as root, as in a container.
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         command.append("--no-sandbox")
+    command.append(given.as_uri())
     quiet = subprocess.DEVNULL
-    process = subprocess.Popen([*command, given.as_uri()], stdin=quiet, stdout=quiet, stderr=quiet)
     try:
-        process.wait(TIME_LIMIT)
+        with no_strays():
+            subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet).wait(TIME_LIMIT)
     except subprocess.TimeoutExpired:
         raise UsageError(f"{browser} did not finish within {TIME_LIMIT} seconds.") from None
-    finally:
-        if process.poll() is None:
-            parent = psutil.Process(process.pid)
-            for each in [parent, *parent.children(recursive=True)]:
-                with suppress(psutil.Error):
-                    each.kill()
-            process.wait()
     return made.read_bytes()

@@ -12,12 +12,13 @@ from contextlib import closing
 from dataclasses import replace
 from statistics import mean, median
 from types import ModuleType
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import cloudpickle
 
 from reprolib import paths, problems
 from reprolib.errors import UsageError
+from reprolib.methods.method import Method
 from reprolib.problems.problem import VARIANT
 from reprolib.trials.grid import TrialSpec
 from reprolib.trials.loop import starts_alike
@@ -30,6 +31,14 @@ Outcome = tuple[TrialSpec, str | None]
 
 _UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES)
 _RESCORING_SECONDS = 0.5
+
+
+class _OfMethod(Protocol):
+    @property
+    def kind(self) -> type[Method]: ...
+
+
+Run = TypeVar("Run", bound=_OfMethod)
 
 
 def run_locally(specs: Sequence[TrialSpec], store: Store, jobs: int) -> Iterator[Outcome]:
@@ -91,11 +100,11 @@ def explain(error: BaseException) -> str:
     return str(error) if isinstance(error, UsageError) else f"{type(error).__name__}: {error}"
 
 
-def by_framework(specs: Sequence[TrialSpec]) -> list[list[TrialSpec]]:
-    """Trials in groups that may share a process: torch and TensorFlow must not."""
-    groups: dict[bool, list[TrialSpec]] = defaultdict(list)
-    for spec in specs:
-        groups[spec.kind.framework == "tensorflow"].append(spec)
+def by_framework(runs: Sequence[Run]) -> list[list[Run]]:
+    """Runs in groups that may share a process: torch and TensorFlow must not."""
+    groups: dict[bool, list[Run]] = defaultdict(list)
+    for run in runs:
+        groups[run.kind.framework == "tensorflow"].append(run)
     # A cluster's worker may load both. TensorFlow goes last: torch can crash if it loads second.
     return [groups[key] for key in sorted(groups)]
 
@@ -150,7 +159,7 @@ def estimate_seconds(specs: Sequence[TrialSpec]) -> dict[TrialSpec, float]:
 
 
 def _seconds_per_evaluation(trial: Trial, spec: TrialSpec) -> float:
-    """What a record took, times the factor by which the spec's sizes exceed the record's."""
+    """A record's seconds per evaluation, scaled up where the spec's `costly` settings are larger."""
     factor = 1.0
     for name in spec.settings.costly:
         if name in trial.settings:

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache
@@ -59,7 +59,7 @@ class Store:
         trial.save(path)
 
     def run(self, spec: TrialSpec) -> Trial:
-        """Make a trial's record, and keep it. Whatever still holds of an earlier one is used."""
+        """Run a trial or resume it, and save it. If only its scoring changed, just score it again."""
         checkpoint = (self.directory / spec.path).with_suffix(".partial")
         trial = self.to_rescore(spec)
         # A problem's function shares a hash with its scoring, so check that its values still hold.
@@ -67,11 +67,7 @@ class Store:
             score_traces(trial, problems.get(spec.problem))
             trial.code = _code(spec)
         else:
-            try:
-                trial = spec.run(checkpoint)
-            except (DamagedRecordError, StaleCheckpointError):
-                set_aside(checkpoint)
-                trial = spec.run(checkpoint)
+            trial = resume_or_restart(spec.run, checkpoint)
         self.save(spec, trial)
         checkpoint.unlink(missing_ok=True)
         return trial
@@ -100,6 +96,15 @@ class Store:
             yield trial
 
 
+def resume_or_restart(run: Callable[[Path], Trial], checkpoint: Path) -> Trial:
+    """Run a trial from its checkpoint. A damaged or stale one is set aside first."""
+    try:
+        return run(checkpoint)
+    except (DamagedRecordError, StaleCheckpointError):
+        set_aside(checkpoint)
+        return run(checkpoint)
+
+
 def is_trial_of(trial: Trial, spec: TrialSpec) -> bool:
     """Whether a record is of the spec's trial, and finished, whatever code made it.
 
@@ -124,7 +129,7 @@ def is_edited(spec: TrialSpec) -> bool:
 
 
 def is_outgoing(path: Path) -> bool:
-    """Whether a shipped record is of an earlier revision, and serves until all are replaced."""
+    """Whether `outgoing.txt` lists a shipped record: an old one, used until all are replaced."""
     return any(map(path.match, _outgoing_patterns()))
 
 

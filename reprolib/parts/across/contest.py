@@ -24,10 +24,10 @@ from reprolib.parts.across.scoring import FiveCriteria
 from reprolib.problems.definition import definition
 from reprolib.problems.problem import Problem
 from reprolib.trials.loop import code_digest, run_trial, sealed
-from reprolib.trials.pool import estimate_seconds, explain, map_locally
+from reprolib.trials.pool import by_framework, estimate_seconds, explain, map_locally
 from reprolib.trials.processes import available_cores
-from reprolib.trials.record import DamagedRecordError, StaleCheckpointError, Trial
-from reprolib.trials.store import set_aside
+from reprolib.trials.record import Trial
+from reprolib.trials.store import resume_or_restart
 from reprolib.wording import count, duration
 
 OURS = (*CRITERIA, "sobol", "qnehvi")
@@ -39,7 +39,7 @@ _JUDGING_SECONDS = 0.6
 Rows = list[dict[str, Any]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Run:
     """One trial, and the counts of evaluations at which it is judged. The last is its budget.
 
@@ -53,6 +53,14 @@ class _Run:
     seed: int
     counts: tuple[int, ...]
     folder: Path | None
+
+    @property
+    def kind(self) -> type[Method]:
+        return methods.find(self.method)
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return {"method": self.name, "problem": self.problem.name, "seed": self.seed}
 
     @property
     def scores_file(self) -> Path | None:
@@ -178,8 +186,7 @@ def _ours(problem: Problem, counts: tuple[int, ...], folder: Path) -> list[_Run]
 
 
 def _code(run: _Run) -> str:
-    kind = methods.find(run.method)
-    return digests.digest(run.name, run.settings, code_digest(run.problem, kind))
+    return digests.digest(run.name, run.settings, code_digest(run.problem, run.kind))
 
 
 def _announce(ours: Sequence[_Run], probes: Sequence[_Run], seeds: int) -> None:
@@ -198,17 +205,13 @@ def _announce(ours: Sequence[_Run], probes: Sequence[_Run], seeds: int) -> None:
 
 def _run_all(runs: Sequence[_Run]) -> list[Rows]:
     """The rows of each run, in order."""
-    found = {place: rows for place, run in enumerate(runs) if (rows := _kept(run))}
-    waiting = [(place, run) for place, run in enumerate(runs) if place not in found]
-    # torch and TensorFlow must not share a process.
-    for apart in (False, True):
-        calls = [c for c in waiting if (methods.find(c[1].method).framework == "tensorflow") == apart]
-        with closing(map_locally(_rows, calls, available_cores())) as finished:
-            for (place, run), future in finished:
+    found = {run: rows for run in runs if (rows := _kept(run))}
+    for group in by_framework([run for run in runs if run not in found]):
+        with closing(map_locally(_rows, [(run,) for run in group], available_cores())) as finished:
+            for (run,), future in finished:
                 error = future.exception()
-                found[place] = _failed(run, explain(error)) if error else future.result()
-    labels = [{"method": r.name, "problem": r.problem.name, "seed": r.seed} for r in runs]
-    return [[row | labels[place] for row in found[place]] for place in range(len(runs))]
+                found[run] = _failed(run, explain(error)) if error else future.result()
+    return [[row | run.labels for row in found[run]] for run in runs]
 
 
 def _kept(run: _Run) -> Rows | None:
@@ -218,13 +221,13 @@ def _kept(run: _Run) -> Rows | None:
     return None
 
 
-def _rows(place: int, run: _Run) -> Rows:
+def _rows(run: _Run) -> Rows:
     """Run and judge a trial, in a worker."""
     try:
         trial = _trial(run)
     except (Exception, SystemExit) as error:
         return _failed(run, f"{type(error).__name__}: {error}")
-    rows = referee.judge_at(run.problem, trial, methods.find(run.method), run.counts)
+    rows = referee.judge_at(run.problem, trial, run.kind, run.counts)
     rows = [row | {"trial": referee.fingerprint(trial)} for row in rows]
     if run.scores_file is not None:
         paths.write_atomically(run.scores_file, json.dumps(rows).encode())
@@ -233,16 +236,19 @@ def _rows(place: int, run: _Run) -> Rows:
 
 def _trial(run: _Run) -> Trial:
     """An initial design may have any size, and counts towards the budget."""
-    budget, file = run.counts[-1], run.folder and run.folder / f"seed{run.seed}.npz"
+    budget = run.counts[-1]
     search = methods.create(run.method, sealed(run.problem), seed=run.seed, **run.settings)
     left = max(budget - len(search.ask()), 0)
-    options: dict[str, Any] = {"seed": run.seed, "budget": left, "checkpoint": file} | run.settings
-    try:
-        trial = run_trial(run.problem, run.method, **options)
-    except (DamagedRecordError, StaleCheckpointError):
-        assert file is not None
-        set_aside(file)
-        trial = run_trial(run.problem, run.method, **options)
+
+    def start(checkpoint: Path | None) -> Trial:
+        options: dict[str, Any] = {"seed": run.seed, "budget": left, "checkpoint": checkpoint}
+        options |= run.settings
+        return run_trial(run.problem, run.method, **options)
+
+    if run.folder is None:
+        trial = start(None)
+    else:
+        trial = resume_or_restart(start, run.folder / f"seed{run.seed}.npz")
     if trial.evaluations > budget:
         raise UsageError(f"It spent {trial.evaluations} evaluations, of a budget of {budget}.")
     return trial
