@@ -26,6 +26,7 @@ from reprolib.report.outcomes import (
     part_word,
     score,
 )
+from reprolib.report.significance import NEAR, differs, is_near, p_lower
 
 __all__ = [
     "Verdict",
@@ -45,8 +46,6 @@ __all__ = [
 _ORDER = (REPRODUCED, PARTLY, INCONCLUSIVE, NOT_REPRODUCED)
 
 MINIMUM_TRIALS = 3
-NEAR = 1.5
-"""Two numbers within this factor of each other tell the same story."""
 
 Names = tuple[str, str] | None
 """What to call the two sides of a comparison."""
@@ -86,7 +85,7 @@ class Verdict:
         trials: int | None = None,
         truth: Mapping[str, tuple[float, float]] | None = None,
     ) -> "Verdict":
-        """The same outcome, with other words for the two values, or other facts beside them."""
+        """A copy with the given fields replaced. The outcome stays the same."""
         given: dict[str, Any] = {"ours": ours, "published": published}
         given |= {"trials": trials, "truth": truth}
         changed = {key: value for key, value in given.items() if value is not None}
@@ -157,8 +156,8 @@ def agrees(
     if len(sample) >= MINIMUM_TRIALS:
         mean = sample.mean()
         error = stats.sem(sample)
-        near = _is_near(mean, published)
-        if _differs(sample, published, two_errors, repeats):
+        near = is_near(mean, published)
+        if differs(sample, published, two_errors, repeats):
             outcome = PARTLY if near else NOT_REPRODUCED
         elif near and stats.t.ppf(0.975, len(sample) - 1) * error <= abs(published):
             outcome = REPRODUCED
@@ -178,8 +177,8 @@ def ordinary(values: ArrayLike, published: float) -> Verdict:
     if len(sample) >= MINIMUM_TRIALS:
         low, median, high = np.quantile(sample, [0.1, 0.5, 0.9])
         ours = f"median {median:.3g}, middle 80% from {low:.3g} to {high:.3g}"
-        outcome = PARTLY if _is_near(median, published) else NOT_REPRODUCED
-        if low <= published <= high or _is_near(median, published, 1.1):
+        outcome = PARTLY if is_near(median, published) else NOT_REPRODUCED
+        if low <= published <= high or is_near(median, published, 1.1):
             outcome = REPRODUCED
     return _verdict(outcome, rule, ours, len(sample), f"{published:g}")
 
@@ -210,8 +209,8 @@ def _lower(a: Array, b: Array, *, enough: int, names: Names, ranks: bool) -> Ver
         medians = (f"{np.median(side):.3g}" for side in (a, b))
         ours = "medians: " + _named(names or ("first", "second"), *medians)
     if count >= MINIMUM_TRIALS:
-        below = _p_lower(a, b, ranks)
-        above = _p_lower(b, a, ranks) if below >= 0.05 else 1.0
+        below = p_lower(a, b, ranks)
+        above = p_lower(b, a, ranks) if below >= 0.05 else 1.0
         one, other = (np.median(side) if ranks else side.mean() for side in (a, b))
         result = TIE
         if below < 0.05:
@@ -244,10 +243,10 @@ def _no_worse(a: Array, b: Array, *, factor: float, names: Names) -> Verdict:
     result = ""
     if min(len(a), len(b)) >= MINIMUM_TRIALS:
         limit = factor * b
-        result = WIN if _p_lower(a, b) < 0.05 else TIE
-        if _p_lower(limit, a) < 0.05:
+        result = WIN if p_lower(a, b) < 0.05 else TIE
+        if p_lower(limit, a) < 0.05:
             outcome, result = NOT_REPRODUCED, LOSS
-        elif _p_lower(a, limit) < 0.05 or np.ptp([*a, *limit]) == 0:
+        elif p_lower(a, limit) < 0.05 or np.ptp([*a, *limit]) == 0:
             outcome = REPRODUCED
     if factor < 1:
         result = ""
@@ -352,39 +351,8 @@ def _named(names: tuple[str, str], first: str, second: str) -> str:
     return f"{names[0]} {first}, {names[1]} {second}"
 
 
-def _is_near(ours: float, published: float, factor: float = NEAR) -> bool:
-    return ours == published or (published != 0 and 1 / factor <= ours / published <= factor)
-
-
-def _differs(sample: Array, published: float, two_errors: float, repeats: int) -> bool:
-    """A t-test at 5%. It pools the variances, so that a few wild trials cannot excuse any mean."""
-    if two_errors:
-        ours = (sample.mean(), sample.std(ddof=1), len(sample))
-        theirs = (published, two_errors / 2 * np.sqrt(repeats), repeats)
-        return bool(stats.ttest_ind_from_stats(*ours, *theirs).pvalue < 0.05)
-    margin = stats.t.ppf(0.975, len(sample) - 1) * stats.sem(sample)
-    if abs(sample.mean() - published) > margin:
-        return True
-    if published == 0:
-        return False
-    # With no published spread to pool, runs that all lie far to one side are evidence too.
-    ratios = sample / published
-    return bool(ratios.min() > NEAR or ratios.max() < 1 / NEAR)
-
-
 def _sample(values: ArrayLike) -> Array:
     sample = np.asarray(values, dtype=float).ravel()
     if not np.isfinite(sample).all():
         raise ValueError("A verdict cannot rest on NaN or infinite values.")
     return sample
-
-
-def _p_lower(a: Array, b: Array, ranks: bool = False) -> float:
-    """The one-sided p-value for `a` being lower than `b`, by Welch's test or by ranks."""
-    if ranks:
-        return float(stats.mannwhitneyu(a, b, alternative="less").pvalue)
-    if np.ptp(a) == np.ptp(b) == 0:
-        # Welch's test needs some spread. This gives 0 if a is lower, 0.5 for a tie, and else 1.
-        return float(np.sign(a[0] - b[0]) + 1) / 2
-    sides = [value for side in (a, b) for value in (side.mean(), side.std(ddof=1), len(side))]
-    return float(stats.ttest_ind_from_stats(*sides, equal_var=False, alternative="less").pvalue)
