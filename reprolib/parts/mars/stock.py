@@ -153,11 +153,12 @@ def maximise(acquisition: Any, dimension: int, nearby: bool = False) -> tuple[Ar
     search = partial(optimize_acqf, acquisition, bounds, 1, STARTS, RAW_SAMPLES)
     options = {"maxiter": ITERATIONS, "batch_limit": GROUP}
     if nearby:
-        best, value = search(options | {"init_batch_limit": 32, "sample_around_best": True})
+        best, value = search(options | {"sample_around_best": True})
     else:
         samples = draw_sobol_samples(bounds, RAW_SAMPLES, 1)
+        # Five at a time, as the authors have it. More can exhaust the memory with a large baseline.
         with torch.no_grad():
-            values = torch.cat([acquisition(part) for part in samples.split(32)])
+            values = torch.cat([acquisition(part) for part in samples.split(GROUP)])
         best, value = search(
             options,
             batch_initial_conditions=initialize_q_batch(samples, values, STARTS)[0],
