@@ -49,10 +49,15 @@ def spelt(value: Any) -> str:
     return text
 
 
+def visible(text: str) -> str:
+    """Text without the characters that take no room, such as a soft hyphen."""
+    return re.sub("[\ufeff\u200b-\u200f\u00ad]", "", text)
+
+
 @lru_cache(maxsize=4096)
 def clean(text: str) -> str:
     """A cell with plain spaces and minus signs, and no leading apostrophe."""
-    text = re.sub("[\ufeff\u200b-\u200f]", "", unicodedata.normalize("NFC", text)).translate(_ASCII)
+    text = visible(unicodedata.normalize("NFC", text)).translate(_ASCII)
     return re.sub(r"^–(?=[0-9])", "-", " ".join(text.split()).lstrip("'"))
 
 
@@ -209,7 +214,7 @@ def _value(cell: str, item: Input | None, marks: set[str], grouped: bool) -> flo
         found = categories(item.labels, cell)
         if len(found) != 1:
             labels = ", ".join(map(str, item.labels))
-            advice = "or add it to the input's choices, or to its withdrawn if it is one no longer"
+            advice = "or add it to the input's choices. If you no longer use it, list it as withdrawn"
             if not (cell + labels).isascii():
                 advice += f". If it is spelt so already: {ADVICE[:-1]}"
             raise ValueError(f"'{cell}' is not a choice. Write one of {labels}, {advice}")

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from reprolib.errors import UsageError
-from reprolib.study.cells import spellings
+from reprolib.study.cells import spellings, visible
 from reprolib.study.spec import Study
 
 _UNIT = re.compile(r"(.+?) ?(\([^()]*\)|\[[^\[\]]*\]| / .+| ?%)")
@@ -113,6 +113,6 @@ class Headers:
 @lru_cache(maxsize=4096)
 def _tidy(text: str) -> str:
     """A name for comparing: _ as a space, ’ as ', and without the ' that escapes a formula."""
-    visible = re.sub("[\ufeff\u200b-\u200f\u00ad]", "", unicodedata.normalize("NFKC", text))
-    primed = re.sub("[’′]", "'", " ".join(visible.replace("_", " ").split()))
+    words = visible(unicodedata.normalize("NFKC", text)).replace("_", " ").split()
+    primed = re.sub("[’′]", "'", " ".join(words))
     return re.sub(r"^'(.*)'$|(^|(?<=;))'", r"\1", primed)

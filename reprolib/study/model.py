@@ -73,8 +73,8 @@ def _marginal(item: Input) -> object:
 
 
 def farthest(points: Array, first: Array, count: int) -> Array:
-    """Row indices: all of `first`, then the row farthest from those chosen, until `count`."""
-    chosen = list(first)
+    """At most `count` row indices: `first`, and then always the row farthest from those chosen."""
+    chosen = list(first[:count])
     gaps = np.full(len(points), np.inf)
     for step in range(min(count, len(points))):
         if step == len(chosen):

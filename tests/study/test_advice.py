@@ -14,6 +14,7 @@ import reprolib
 from benchmarks import regret
 from reprolib.numerics.sampling import sobol
 from reprolib.study import arguments, spec, warp
+from reprolib.study.model import farthest
 from reprolib.study.runs import Runs
 from reprolib.study.suggest import suggest
 
@@ -281,3 +282,8 @@ def test_a_rounded_zero_adds_no_decades():
     study = spec.parse({"inputs": OVEN, "objectives": YIELD})
     values = np.cos(np.pi / 2 * np.array([0, 0.3, 0.6, 0.9, 1, 1, 1]))
     assert min(scale.knee or 1 for scale in warp.candidates(study, "yield", values)) > 0.1
+
+
+def test_the_best_of_many_objectives_do_not_overfill_a_table():
+    assert len(farthest(np.eye(10), np.arange(10), 9)) == 9
+    assert list(farthest(np.arange(10.0)[:, None], np.array([1]), 3)) == [1, 5, 9]

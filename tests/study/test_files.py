@@ -94,6 +94,13 @@ def test_a_label_in_another_code_page_says_how_to_save(read, monkeypatch):
         read("m,temperature,hold_time,strength\nмедь,1,2,3\n".encode("cp1251"), study)
 
 
+@pytest.mark.parametrize("label", ["stainless", "stain\u00adless"])
+def test_a_soft_hyphen_is_no_part_of_a_label(read, label):
+    study = STUDY + f"[inputs.m]\nchoices = ['brass', '{label}']"
+    runs = f"m,{HEADER}stain\u00adless,1,2,3\nstainless,1,2,3\n"
+    assert read(runs, study).values == [[1, 2, 1, 3]] * 2
+
+
 def test_rows_are_numbered_as_a_spreadsheet_shows_them(read):
     assert read("Title\n\n" + CLEAN.replace("\n20", "\n\n20")).rows == [4, 6, 7]
 
