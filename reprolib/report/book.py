@@ -102,12 +102,13 @@ class Book:
         name: str,
         figure: Figure,
         data: pd.DataFrame,
-        trials: TrialSet | None = None,
+        trials: TrialSet | str | None = None,
         note: str = "",
     ) -> None:
         """Show one of the paper's figures, and save it as PNG and PDF with its numbers as CSV.
 
         Its caption is its title, the `note` and the count of `trials`. The files' metadata carry it.
+        For numbers from another source, `trials` is a sentence that names it.
         """
         if not _is_wanted(name):
             plt.close(figure)
@@ -281,8 +282,8 @@ def _is_wanted(artefact: str) -> bool:
     return asked is None or asked.artefact == artefact
 
 
-def _footnote(note: str, trials: TrialSet | None, warning: str) -> str:
-    source = "Computed live, from no stored trial." if trials is None else repr(trials)
+def _footnote(note: str, trials: TrialSet | str | None, warning: str) -> str:
+    source = "Computed live, from no stored trial." if trials is None else str(trials)
     return " ".join(filter(None, [note, source, warning]))
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from reprolib.report import catalogue, evidence
@@ -12,6 +13,7 @@ from reprolib.report.sizes import ratio
 from reprolib.report.verdicts import MINIMUM_TRIALS, Verdict
 
 _AGREEING_SHARE = 0.8
+_OF_HEADLINES = ("sizes", "span", "agrees", "agreement", "reruns", "confirmation", "numbers")
 
 
 def fields(verdict: Verdict) -> dict[str, Any]:
@@ -27,7 +29,7 @@ def fields(verdict: Verdict) -> dict[str, Any]:
         "tally": None if results[""] else tally,
         "trials": int(verdict.trials),
         "stored": {"verdict": verdict.outcome},
-    } | dict.fromkeys(["sizes", "agrees", "agreement", "reruns", "confirmation", "numbers"])
+    } | dict.fromkeys(_OF_HEADLINES)
 
 
 def of_headline(
@@ -50,6 +52,8 @@ def of_headline(
         verdict = together.described(trials=verdict.trials + standing["trials"])
     found = fields(verdict) | {"stored": stored, "confirmation": confirmation}
     found["sizes"] = _sizes(verdict)
+    if verdict.parts and not found["tally"]:
+        found["span"] = _span(verdict)
     if agreement:
         found |= _agreement(agreement)
     if is_papers and verdict.trials >= MINIMUM_TRIALS:
@@ -98,8 +102,20 @@ def _sizes(verdict: Verdict) -> list[dict[str, Any]]:
     return rows
 
 
+def _span(verdict: Verdict) -> dict[str, Any] | None:
+    """The least and the greatest of the parts' medians, in a series that all of them read."""
+    parts = [part for _, part in evidence.innermost(verdict)]
+    if not all(part.samples and part.trials for part in parts):
+        return None
+    name = next(iter(parts[0].samples))
+    if any(name not in part.samples for part in parts):
+        return None
+    medians = [float(f"{np.median(part.samples[name]):.2g}") for part in parts]
+    return {"of": name, "least": min(medians), "most": max(medians)}
+
+
 def _agreement(agreement: Verdict) -> dict[str, Any]:
-    """Whether our numbers match the published ones, of which chance alone lets a few differ."""
+    """The fields `agrees` and `agreement`: whether enough of our numbers match the paper's."""
     counts = Counter(part.outcome for _, part in evidence.innermost(agreement))
     decided = counts.total() - counts[INCONCLUSIVE]
     matched = decided - counts[NOT_REPRODUCED]

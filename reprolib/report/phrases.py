@@ -63,6 +63,8 @@ def finding(claim: Claim) -> str:
     if count <= 3:
         example = (failing or claim["parts"])[-1]
         text += f". With {example['name']}: {example['ours']}"
+    elif span := claim["span"]:
+        text += f". The median {span['of']} is from {span['least']:g} to {span['most']:g}"
     return text
 
 

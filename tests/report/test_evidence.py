@@ -90,6 +90,17 @@ def test_a_headlines_wins_and_ratios_follow_from_its_csv(name):
     assert results == +Counter(claim["tally"])
 
 
+@pytest.mark.parametrize(
+    "name", [k for k, c in HEADLINES.items() if c["parts"][3:] and not c["tally"]]
+)
+def test_a_headline_of_many_cases_prints_the_range_of_their_medians(name):
+    claim = HEADLINES[name]
+    medians = [np.median(series[claim["span"]["of"]]) for series in series_by_part(claim).values()]
+    least, most = re.search(r"is from (\S+) to (\S+)$", phrases.finding(claim)).groups()
+    assert rounds_to(min(medians), least)
+    assert rounds_to(max(medians), most)
+
+
 @pytest.mark.parametrize("name", [name for name in HEADLINES if HEADLINES[name]["confirmation"]])
 def test_a_confirmed_headlines_csv_has_both_sets_of_runs(name):
     table = pd.read_csv(paths.ROOT / HEADLINES[name]["numbers"], keep_default_na=False)
