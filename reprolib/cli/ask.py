@@ -47,7 +47,7 @@ def _is_list(text: str) -> bool:
 
 
 def _refuse_question(targets: list[str], options: Namespace) -> None:
-    """Stop if targets that take no question are given what only a question takes."""
+    """Refuse --with, budget and noise_scale for targets that do not compare methods."""
     given = {name for name, _ in options.parameters} & {"budget", "noise_scale"}
     if given:
         # Some notebooks have a parameter of such a name.

@@ -78,7 +78,7 @@ def verify(options: Namespace) -> int:
 
 
 def _twins(specs: list[TrialSpec], fingerprints: dict[TrialSpec, str]) -> list[TrialSpec]:
-    """Trials of different methods with the same designs and sets. A rerun tells whose they are."""
+    """Trials whose designs and sets equal another method's. A rerun shows if one is mislabelled."""
     groups = defaultdict(list)
     for spec in specs:
         groups[spec.problem, fingerprints[spec]].append(spec)

@@ -28,7 +28,7 @@ from reprolib.wording import count, duration
 
 
 def run(options: Namespace) -> int:
-    """`reprolib run`."""
+    """`reprolib run`: run the missing trials, then the notebooks. Returns the exit status."""
     is_plain = _is_plain(options)
     asked = resolve(options.targets, options.parameters, adopt=options.update_notebooks)
     asked = [replace(job.changed({"profile": options.profile}), fresh=options.fresh) for job in asked]
@@ -70,7 +70,10 @@ def run(options: Namespace) -> int:
 
 
 def _is_plain(options: Namespace) -> bool:
-    """Whether a run is the one that a checkout's `figures/` came from."""
+    """Whether a run has the default options, in a checkout, and so should reproduce `figures/`.
+
+    If not, --update-notebooks is refused.
+    """
     unusual = {
         "-p": options.parameters,
         "--fresh": options.fresh,
@@ -110,7 +113,7 @@ def _against_shipped(
 
 
 def lacks(grid: Iterable[Arm]) -> MissingFrameworkError | None:
-    """Why the trials of some arms cannot run in this install, if they cannot."""
+    """The error to show if some arms need torch or TensorFlow and it is not installed, or None."""
     try:
         for arm in grid:
             needs(methods.find(arm.method).framework)

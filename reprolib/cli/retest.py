@@ -67,7 +67,7 @@ def retest(options: Namespace) -> int:
                 rows.append(row)
         if not options.estimate:
             same = sum(row["verdict"] == row["stored"] for row in rows)
-            print(f"{same} of {count(len(rows), 'verdict')}: the same as the stored one.")
+            print(f"{same} of {count(len(rows), 'verdict')}: the same as the shipped one.")
     if options.json:
         print(json.dumps(rows, indent=1))
     return pipeline.report(failures)
@@ -170,15 +170,15 @@ def judge(test: Test) -> Iterator[dict[str, Any] | str]:
     found = catalogue.by_id(test.folder / file)
     for claim in test.claims:
         row = _row(test, claim, found[claim["id"]])
-        stored, now = (phrases.word(claim, row[key]) for key in ("stored", "verdict"))
+        shipped, now = (phrases.word(claim, row[key]) for key in ("stored", "verdict"))
         ours = phrases.our_result(claim | {"ours": row["ours"]})
-        print(f"{claim['id']}: stored {stored}, now {now.upper()}")
+        print(f"{claim['id']}: shipped {shipped}, now {now.upper()}")
         print(textwrap.fill(ours, 100, initial_indent="  ", subsequent_indent="  "))
         print(f"  See {test.folder}", flush=True)
         yield row
 
 
-def _row(test: Test, stored: dict[str, Any], new: dict[str, Any] | None) -> dict[str, Any]:
+def _row(test: Test, shipped: dict[str, Any], new: dict[str, Any] | None) -> dict[str, Any]:
     """One claim's row of the output. Under --estimate, `new` is None, and so are its results."""
     verdict, ours, trials = (new[key] if new else None for key in ("verdict", "ours", "trials"))
     full = max((arm.protocol.seeds for arm in test.arms), default=0)
@@ -190,9 +190,9 @@ def _row(test: Test, stored: dict[str, Any], new: dict[str, Any] | None) -> dict
             verdict = INCONCLUSIVE
         ours = f"{look}: {ours}"
     return {
-        "paper": stored["paper"],
-        "id": stored["id"],
-        "stored": stored["verdict"],
+        "paper": shipped["paper"],
+        "id": shipped["id"],
+        "stored": shipped["verdict"],
         "verdict": verdict,
         "ours": ours,
         "trials": trials,

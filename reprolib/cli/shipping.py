@@ -73,7 +73,7 @@ def ship(job: Job, execution: Execution, out: Path) -> None:
 
 
 def _written(notebook: dict[str, Any]) -> list[tuple[str, list[str]]]:
-    """Each cell's text and tags. Another job of a sweep may have stored its outputs meanwhile."""
+    """Each cell's text and tags. Outputs are left out, as another job may have just stored them."""
     return [("".join(cell["source"]), cell["metadata"].get("tags", [])) for cell in notebook["cells"]]
 
 

@@ -17,7 +17,7 @@ Finished = Sequence[tuple[Job, Execution]]
 
 
 def of_run(options: Namespace, jobs: Sequence[Job], finished: Finished, out: Path) -> None:
-    """Say how many notebooks ran, and where the files are that were asked for or are marked."""
+    """Print how many notebooks ran, which had changed parameters, and where their files are."""
     print(f"{len(finished)} of {len(jobs)} notebook runs finished: {out / 'notebooks'}")
     given = [name for name, _ in options.parameters]
     executions = {job.name: execution for job, execution in finished}

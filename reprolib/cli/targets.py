@@ -69,7 +69,7 @@ class Job:
 
     @property
     def injected(self) -> dict[str, Any]:
-        """The parameters that the notebook's file does not set as this job needs them."""
+        """The parameters to pass in: those that the saved notebook lacks or sets to another value."""
         saved = originals.saved(self.path).parameters
         return {k: v for k, v in self.parameters.items() if k not in saved or saved[k] != v}
 
@@ -82,7 +82,7 @@ class Job:
 
     @property
     def is_vouched(self) -> bool:
-        """Whether it runs only shipped code. Other numbers are then due to chance, not an edit."""
+        """Whether its code is unedited or being adopted, so that changed numbers are not marked."""
         return self.adopts or not (self.is_edited or digests.edited_modules())
 
     @property

@@ -33,7 +33,7 @@ class Scoring:
         return {metric: np.array([row[metric] for row in rows]) for metric in rows[0]}
 
     def is_whole(self, problem: "Problem", scores: dict[str, Array]) -> bool:
-        """False for the scores of a record that predates one of the measures, or its rule.
+        """False if a record's scores were made before a measure was added or redefined.
 
         Such scores are computed again when they are read.
         """

@@ -50,7 +50,7 @@ def claims(figures: Path = paths.FIGURES) -> list[dict[str, Any]]:
 
 
 def claims_after(made: Iterable[Path]) -> list[dict[str, Any]]:
-    """The shipped claims, except where a run has `made` a new file of claims: then those."""
+    """All claims, with each claims file among `made` used in place of the shipped one."""
     files = {path.relative_to(paths.FIGURES): path for path in paths.FIGURES.glob("*/claims/*.json")}
     for path in made:
         if (path.parent.name, path.suffix) == ("claims", ".json"):

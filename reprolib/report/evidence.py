@@ -20,7 +20,7 @@ RERUNS = 200
 
 
 def innermost(verdict: Verdict, name: str = "") -> Iterator[tuple[str, Verdict]]:
-    """The parts that have no parts of their own, each named with those around it."""
+    """The leaves of a verdict's tree of parts, each with a name that includes its parents'."""
     if not verdict.parts:
         yield name, verdict
     for inner, part in verdict.parts.items():

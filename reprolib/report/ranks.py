@@ -59,7 +59,7 @@ class Standing:
         return self.centres[label] + np.array([-2, 2]) * pd.Series(self.values[label]).sem()
 
     def can_tell(self, one: str, other: str) -> bool:
-        """Whether two methods have enough seeds for the test to pass at all."""
+        """Whether two methods have enough seeds for any difference to be significant."""
         counts = len(self.values[one]), len(self.values[other])
         if min(counts) < verdicts.MINIMUM_TRIALS:
             return False
@@ -85,7 +85,7 @@ def label(question: Question, arm: Arm) -> str:
 
 
 def lines(question: Question, trials: Mapping[str, Sequence[Trial]]) -> dict[str, dict[str, Any]]:
-    """The trials of the arms that are ranked, given those of each arm by its key."""
+    """The ranked arms' trials, by benchmark and then by label. `trials` is keyed by `Arm.key`."""
     found: dict[str, dict[str, Any]] = {}
     for arm in question.comparison.arms:
         if arm in question.arms:

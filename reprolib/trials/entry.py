@@ -88,7 +88,7 @@ class Entered(Method):
         self.events = self._search.events
 
     def _resumed(self) -> Method:
-        """The user's object. After a restart, it first gets what the record had kept."""
+        """The user's method. After a restart, its data and state are first restored."""
         search = self._search
         if self._told != self.evaluations:
             search.X, search.Y, search.slack = self.X.copy(), self.Y.copy(), self.slack.copy()

@@ -96,11 +96,11 @@ class Arm:
 
     @property
     def free_settings(self) -> set[str]:
-        """The settings that its method has, and that it does not fix itself."""
+        """The names of the method's settings that this arm does not set."""
         return {f.name for f in fields(methods.find(self.method).settings_type)} - set(self.settings)
 
     def with_settings(self, settings: Mapping[str, Value]) -> "Arm":
-        """The arm with those of `settings` that are free in it."""
+        """A copy with `settings` added, except those that its method lacks or that it sets."""
         free = self.free_settings
         applicable = {name: value for name, value in settings.items() if name in free}
         return replace(self, settings={**applicable, **self.settings})

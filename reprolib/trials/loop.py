@@ -132,7 +132,7 @@ def sealed(problem: Problem) -> Problem:
 def _create(
     method: str | type[Method], problem: Problem, seed: int, settings: dict[str, Value]
 ) -> Method:
-    """A built-in method gets the problem itself, and a user's class a sealed one."""
+    """Create the method. A user's class gets a problem whose function it cannot call."""
     given = problem if isinstance(method, str) else sealed(problem)
     return methods.create(method, given, seed=seed, **settings)
 

@@ -51,7 +51,10 @@ def check(paper: Paper, notebook: NotebookSpec, name: str, value: Any, default: 
 
 
 def _usual_range(examples: list[Any]) -> Any:
-    """A whole number is a count, and may be twenty times the paper's. In a list it may be 0."""
+    """The pydantic type for a parameter with no declared range, from the paper's values.
+
+    An int may run from 1 (0 if there are several) to 20 times the largest, or to 200 if that is more.
+    """
     if type(examples[0]) is not int:
         return _ANY_NUMBER
     least = 1 if len(examples) == 1 else 0

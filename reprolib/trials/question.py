@@ -71,7 +71,7 @@ class Question:
 
     @cached_property
     def notebook_parameters(self) -> dict[str, Any]:
-        """The parameters that a question passes on to the notebook, with their defaults."""
+        """The notebook's parameters and defaults, except profile, seeds, benchmark and `levels`."""
         taken = {"profile", "seeds", "benchmark", *self.levels}
         return {k: v for k, v in self.paper.defaults(self.notebook).items() if k not in taken}
 

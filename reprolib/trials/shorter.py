@@ -22,7 +22,11 @@ def holds(trial: Trial, budget: int, *, rewinds: bool) -> bool:
 
 
 def at(trial: Trial, budget: int, *, rewinds: bool) -> Trial:
-    """The trial up to a budget. A rule that had recommended nothing by then is left out."""
+    """The trial up to a budget. A rule that had recommended nothing by then is left out.
+
+    rewinds: whether the method's final choice can be made again from the record's first rows.
+    If so, and the record has no set at that budget, the method chooses one now where it can.
+    """
     count = trial.initial_size + budget
     if count >= trial.evaluations:
         return trial

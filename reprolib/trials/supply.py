@@ -51,7 +51,7 @@ def trials(
 
 
 def _asked(declared: Sequence[Arm], asked: steering.Asked) -> TrialSet:
-    """The trials that a question puts in place of some arms', and those of its entrants."""
+    """Load the trials prepared for a question: those for these arms, then the reader's methods'."""
     of_arm, entered = pickle.loads(Path(asked.trials).read_bytes())
     keys = dict.fromkeys(arm.key for arm in declared)
     benchmarks = {arm.benchmark for arm in declared}

@@ -138,7 +138,7 @@ def rerun(trial: Trial, peers: Sequence[Trial]) -> Finding:
 
 
 def compare_rerun(stored: Trial, rerun: Trial, peers: Sequence[Trial]) -> Finding:
-    """Compare a trial with its rerun. This is for a population, which cannot be replayed.
+    """Compare a trial with its rerun. For population methods, which cannot be replayed.
 
     If the rerun took another path, the final scores of both should look like those of its `peers`.
     """
@@ -190,7 +190,7 @@ def _were_evaluated(method: Method, trial: Trial, rule: str) -> bool:
 
 
 def _check_means(trial: Trial) -> Finding:
-    """Check a record that holds each design's mean over many noisy evaluations, and not those."""
+    """Check a record that keeps only each design's mean outcome, against a new sample's mean."""
     problem = problems.get(trial.problem)
     outcomes = problem.outcomes(trial.X, problem.noise.sample(2048, seed=0))
     repeats = trial.initial_size / len(trial.X)
