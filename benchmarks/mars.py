@@ -18,6 +18,7 @@ from reprolib import methods, papers, paths, problems, risk
 from reprolib.errors import UsageError
 from reprolib.parts.mars import restarts
 from reprolib.parts.mars.improvement import NoisyImprovement
+from reprolib.parts.mars.method import RECIPES
 from reprolib.parts.mars.posterior import base_samples
 from reprolib.parts.mars.recipe import POSTERIOR_SAMPLES
 from reprolib.trials.grid import distinct_specs
@@ -114,7 +115,7 @@ def _grid() -> Iterator[Measurement]:
     The odd seeds are left for a test to check this with.
     """
     specs = distinct_specs(papers.find("daulton2022").arms(), "paper")
-    modelled = [spec for spec in specs if getattr(spec.settings, "starts", "") == "raw"]
+    modelled = [spec for spec in specs if spec.method in RECIPES and spec.settings.starts == "raw"]
     trials = [Trial.load(paths.TRIALS / spec.path) for spec in modelled if spec.seed % 2 == 0]
     step = sum(t.step_seconds.sum() for t in trials) / sum(t.budget for t in trials)
     hours = step * sum(spec.budget for spec in modelled) / 2 / 3600

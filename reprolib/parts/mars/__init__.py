@@ -15,6 +15,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "experiments": ["MAIN", "REGRET"],
         "plots": ["beside", "cell_verdicts", "compare", "regret", "regret_figure", "title"],
         "scoring": ["GlobalMvar", "best_designs"],
+        "settings": ["STOCK_STEPS"],
         "steps": ["acquisition", "samples"],
     },
 )

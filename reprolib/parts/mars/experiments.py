@@ -10,7 +10,7 @@ from pydantic import Field
 
 from reprolib.limits import Level, Share
 from reprolib.methods.method import Value
-from reprolib.parts.mars.settings import Perturbations
+from reprolib.parts.mars.settings import STOCK_STEPS, Perturbations
 from reprolib.trials.entry import Entry
 from reprolib.trials.grid import Arm, Protocol, arms
 from reprolib.trials.paper import (
@@ -44,6 +44,12 @@ FIGURE_12 = ("exp-qnparego", "exp-nehvi-rff", "mvar-nehvi-rff", "mars-nei", "mar
 
 _PAPER = Protocol(budget=100, seeds=20, stored_seeds=20, quick_budget=4)
 _CONTROL = replace(_PAPER, seeds=10, stored_seeds=10)
+# Stock BoTorch is slow once many designs survive the pruning. A late step of Exp-qNParEGO on
+# penicillin took over 20 minutes, and one of MVaR-NEHVI on GMM over 8. Those trials end earlier.
+_TIMED_THRICE = replace(_PAPER, budget=STOCK_STEPS[2], seeds=2, stored_seeds=2)
+_TIMED_TWICE = replace(_TIMED_THRICE, budget=STOCK_STEPS[1])
+_TIMED_ONCE = replace(_PAPER, budget=STOCK_STEPS[0], seeds=6, stored_seeds=6)
+_TIMED = ("mars-nei-timed", "exp-qnparego-timed")
 
 
 def _arms(
@@ -84,6 +90,11 @@ _EXPERIMENTS = {
         FIGURE_12,
         [{"n_xi": n} if n != 32 else {} for n in (8, 16, 32, 64, 96, 128)],
     ),
+    "stock-times": [
+        *_arms(MAIN[:3], _TIMED, protocol=_TIMED_THRICE),
+        *_arms(["penicillin"], _TIMED, protocol=_TIMED_TWICE),
+    ],
+    "stock-times-control": _arms(MAIN[:1], ["mvar-nehvi-timed"], protocol=_TIMED_ONCE),
     # Ours, not the paper's: what a stronger search gains.
     "search": _arms(MAIN, ("mars-nei", "mars-ts"), [{"starts": "nearby"}], _CONTROL),
 }
@@ -180,7 +191,7 @@ _NOTEBOOKS = [
             Artefact("table3", "Seconds per iteration on the main problems"),
             Artefact("table4", "Seconds per iteration on the additional problems"),
         ],
-        ["all-methods", "more-problems"],
+        ["all-methods", "more-problems", "stock-times", "stock-times-control"],
     ),
     NotebookSpec(
         "15_more_methods",
@@ -247,7 +258,7 @@ PAPER = Paper(
     evidence={
         "mars-is-best": _arms(MAIN, FIGURE_3),
         "robust-design-has-high-yield": _EXPERIMENTS["yield"],
-        "mars-time-is-competitive": _arms(MAIN, ["mars-nei", "exp-qnparego"]),
+        "mars-time-is-competitive": _EXPERIMENTS["stock-times"],
     },
     comparisons=_COMPARISONS,
     shows={

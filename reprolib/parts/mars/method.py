@@ -16,6 +16,7 @@ from reprolib.parts.mars.model import StepModel
 from reprolib.parts.mars.nsga2 import Nsga2
 from reprolib.parts.mars.recipe import Recipe
 from reprolib.parts.mars.settings import (
+    STOCK_STEPS,
     InferringSettings,
     NominalSettings,
     RobustInferringSettings,
@@ -37,6 +38,7 @@ RECIPES = {
     "mvar-nehvi-rff": Recipe("fourier", "mvar", "hypervolume"),
 }
 
+_TIMED = ("mars-nei", "exp-qnparego", "mvar-nehvi")
 _MOST_HYPERVOLUME_OBJECTIVES = 4
 _COLD_FIT_INTERVAL = 8
 
@@ -76,7 +78,7 @@ class Engine(Method):
 
     def propose(self, limit: int, rng: np.random.Generator) -> Array:
         count, pending = min(self.settings.q, limit), self.problem.to_unit(self.pending)
-        if self.settings.engine == "botorch":
+        if self._is_stock_step():
             from reprolib.parts.mars import stock
 
             return self.problem.from_unit(stock.propose(self, self.recipe, pending, count, rng))
@@ -89,6 +91,9 @@ class Engine(Method):
                 return self.problem.from_unit(batch.reshape(count, -1))
             pending = np.vstack([pending, self.search(acquisition, rng)])
         return self.problem.from_unit(pending[len(self.pending) :])
+
+    def _is_stock_step(self) -> bool:
+        return self.settings.engine == "botorch"
 
     @property
     def _has_joint_batches(self) -> bool:
@@ -120,6 +125,22 @@ class Engine(Method):
         return StepModel(self.problem, models, self._draws(rng), self._note)
 
 
+class Timed(Engine):
+    """A trial of the tuned engine in which stock BoTorch takes the `STOCK_STEPS`, to be timed."""
+
+    framework = "torch"
+
+    def _is_stock_step(self) -> bool:
+        # The first step loads BoTorch, so that no timed step pays for that.
+        import reprolib.parts.mars.stock  # noqa: F401
+
+        return len(self.X) - self._initial_size + 1 in STOCK_STEPS
+
+
+def _method(name: str, base: type[Engine], recipe: Recipe) -> type[Method]:
+    return type(name, (base,), {"recipe": recipe, "settings_type": _settings_type(recipe)})
+
+
 def _settings_type(recipe: Recipe) -> type[Settings]:
     if recipe.posterior == "bound":
         return UpperBoundSettings
@@ -128,7 +149,6 @@ def _settings_type(recipe: Recipe) -> type[Settings]:
     return NominalSettings if recipe.risk == "none" else RobustSettings
 
 
-METHODS = {"nsga2": Nsga2} | {
-    name: type(name, (Engine,), {"recipe": recipe, "settings_type": _settings_type(recipe)})
-    for name, recipe in RECIPES.items()
-}
+METHODS: dict[str, type[Method]] = {"nsga2": Nsga2}
+METHODS |= {name: _method(name, Engine, recipe) for name, recipe in RECIPES.items()}
+METHODS |= {f"{name}-timed": _method(name, Timed, RECIPES[name]) for name in _TIMED}

@@ -9,6 +9,9 @@ from reprolib.methods.method import Settings
 
 Perturbations = Annotated[int, Field(gt=0, le=1024)]
 
+STOCK_STEPS = (17, 50, 83)
+"""The steps that BoTorch takes in a timed trial: the middle of each third of the paper's 100."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class NominalSettings(Settings):

@@ -329,6 +329,24 @@ def test_each_method_gives_distinct_batches_within_the_budget(name):
     assert 0 <= trial.X.min() <= trial.X.max() <= 1
 
 
+def test_a_timed_trial_is_the_plain_one_but_for_the_steps_that_botorch_takes(monkeypatch):
+    seen = []
+
+    def stock_step(method, recipe, pending, count, rng):
+        seen.append((len(method.X), recipe))
+        return np.array([[0.5]])
+
+    monkeypatch.setattr("reprolib.parts.mars.method.STOCK_STEPS", (2, 4))
+    monkeypatch.setattr("reprolib.parts.mars.stock.propose", stock_step)
+    timed = run_trial(get("toy"), "exp-qnparego-timed", budget=4)
+    plain = run_trial(get("toy"), "exp-qnparego", budget=1)
+    first = timed.initial_size
+    assert seen == [(first + 1, RECIPES["exp-qnparego"]), (first + 3, RECIPES["exp-qnparego"])]
+    np.testing.assert_array_equal(timed.X[: first + 1], plain.X)
+    # The notebook reads step k's time at index k, and that step chose this design.
+    assert timed.X[timed.step_evaluations.cumsum()[[2, 4]] - 1, 0].tolist() == [0.35, 0.35]
+
+
 def test_mars_finds_the_robust_design_and_qnehvi_does_not():
     robust, nominal = (
         run_trial(get("toy"), name, budget=12).X[-6:] for name in ("mars-nei", "qnehvi")
