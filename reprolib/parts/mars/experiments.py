@@ -44,10 +44,9 @@ FIGURE_12 = ("exp-qnparego", "exp-nehvi-rff", "mvar-nehvi-rff", "mars-nei", "mar
 
 _PAPER = Protocol(budget=100, seeds=20, stored_seeds=20, quick_budget=4)
 _CONTROL = replace(_PAPER, seeds=10, stored_seeds=10)
-# Stock BoTorch is slow once many designs survive the pruning. A late step of Exp-qNParEGO on
-# penicillin took over 20 minutes, and one of MVaR-NEHVI on GMM over 8. Those trials end earlier.
-_TIMED_THRICE = replace(_PAPER, budget=STOCK_STEPS[2], seeds=2, stored_seeds=2)
-_TIMED_TWICE = replace(_TIMED_THRICE, budget=STOCK_STEPS[1])
+# Stock BoTorch is slow once many designs survive the pruning. So penicillin is not timed, and the
+# control, MVaR-NEHVI, only in its first timed step.
+_TIMED_THRICE = replace(_PAPER, budget=STOCK_STEPS[2], seeds=3, stored_seeds=3)
 _TIMED_ONCE = replace(_PAPER, budget=STOCK_STEPS[0], seeds=6, stored_seeds=6)
 _TIMED = ("mars-nei-timed", "exp-qnparego-timed")
 
@@ -90,10 +89,7 @@ _EXPERIMENTS = {
         FIGURE_12,
         [{"n_xi": n} if n != 32 else {} for n in (8, 16, 32, 64, 96, 128)],
     ),
-    "stock-times": [
-        *_arms(MAIN[:3], _TIMED, protocol=_TIMED_THRICE),
-        *_arms(["penicillin"], _TIMED, protocol=_TIMED_TWICE),
-    ],
+    "stock-times": _arms(MAIN[:3], _TIMED, protocol=_TIMED_THRICE),
     "stock-times-control": _arms(MAIN[:1], ["mvar-nehvi-timed"], protocol=_TIMED_ONCE),
     # Ours, not the paper's: what a stronger search gains.
     "search": _arms(MAIN, ("mars-nei", "mars-ts"), [{"starts": "nearby"}], _CONTROL),
