@@ -1,13 +1,14 @@
 """The `reprolib` command. Its commands and flags are public, and `main` runs one from Python.
 
-Each module in `_COMMANDS` defines `register(commands)`, and imports the library only inside its
-handlers, so that `--help` is instant.
+Each module in `_COMMANDS` defines `register(commands)`. It names each command's handler as
+`module:function`, which is imported only when it is called, so that `--help` is instant.
 """
 
 import argparse
 import importlib
 import io
 import os
+import pkgutil
 import signal
 import sys
 import warnings
@@ -27,7 +28,10 @@ _THREAD_VARIABLES = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. The exit status is 1 for a failure, 2 for bad input and 130 for Ctrl-C."""
+    """Run a command, from the main thread, and return its exit status.
+
+    That is 1 for a failure, 2 for bad input and 130 for Ctrl-C. A bad flag raises `SystemExit`.
+    """
     parser = argparse.ArgumentParser(
         prog="reprolib",
         description="Regenerate and check five papers on robust multi-objective optimisation.",
@@ -77,7 +81,7 @@ def _dispatch(parser: argparse.ArgumentParser, commands: Iterable[str], words: l
         if words and not words[0].startswith("-") and words[0] not in commands:
             raise unknown("command", words[0], commands)
         options = parser.parse_args(words)
-        status: int = options.handler(options)
+        status: int = pkgutil.resolve_name(options.handler)(options)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

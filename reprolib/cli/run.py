@@ -1,6 +1,6 @@
 """The commands `run`, `trials` and `retest`."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 from typing import Any
 
 from reprolib.cli import positive
@@ -32,7 +32,7 @@ def register(commands: Any) -> None:
         action="store_true",
         help="also store the new outputs in the notebooks of this checkout",
     )
-    run.set_defaults(handler=_run)
+    run.set_defaults(handler="reprolib.cli.ask:run")
 
     trials = commands.add_parser("trials", help="run the missing trials, and no notebook")
     _add_shared_options(trials)
@@ -46,7 +46,7 @@ def register(commands: Any) -> None:
         metavar="NAME",
         help="only this method (may be repeated)",
     )
-    trials.set_defaults(handler=_trials)
+    trials.set_defaults(handler="reprolib.cli.pipeline:trials")
 
     retest = commands.add_parser("retest", help="judge claims again, on seeds that your word picks")
     retest.add_argument(
@@ -61,7 +61,7 @@ def register(commands: Any) -> None:
     )
     retest.add_argument("--json", action="store_true", help="print JSON")
     _add_worker_options(retest)
-    retest.set_defaults(handler=_retest)
+    retest.set_defaults(handler="reprolib.cli.retest:retest")
 
 
 def _add_shared_options(parser: ArgumentParser) -> None:
@@ -86,21 +86,3 @@ def _add_worker_options(parser: ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run the trials on this dask cluster")
     parser.add_argument("--out", metavar="DIR", help="where to write (default: build)")
     parser.add_argument("--estimate", action="store_true", help="print the time needed, and stop")
-
-
-def _run(options: Namespace) -> int:
-    from reprolib.cli import ask
-
-    return ask.run(options)
-
-
-def _trials(options: Namespace) -> int:
-    from reprolib.cli import pipeline
-
-    return pipeline.trials(options)
-
-
-def _retest(options: Namespace) -> int:
-    from reprolib.cli.retest import retest
-
-    return retest(options)

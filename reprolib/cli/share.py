@@ -27,7 +27,7 @@ def register(commands: Any) -> None:
     verify.add_argument("--seed", type=natural, help="fixes which are rerun (default: a random one)")
     verify.add_argument("--jobs", type=positive, metavar="N", help="processes (default: all cores)")
     verify.add_argument("--out", metavar="DIR", help="check a run's trials, not the shipped ones")
-    verify.set_defaults(handler=_verify)
+    verify.set_defaults(handler="reprolib.cli.audit:verify")
 
     bench = commands.add_parser("bench", help="measure the tuned code against its references")
     bench.add_argument(
@@ -38,12 +38,12 @@ def register(commands: Any) -> None:
     )
     bench.add_argument("--list", action="store_true", help="name the benchmarks, and stop")
     bench.add_argument("--json", action="store_true", help="print JSON")
-    bench.set_defaults(handler=_bench)
+    bench.set_defaults(handler="reprolib.cli.share:_bench")
 
     report = commands.add_parser("report", help="print each paper's replication report as a PDF")
     report.add_argument("papers", nargs="*", metavar="PAPER", help="default: all papers")
     report.add_argument("--out", metavar="DIR", help="the PDFs go in DIR/reports (default: build)")
-    report.set_defaults(handler=_report)
+    report.set_defaults(handler="reprolib.cli.share:_report")
 
     site = commands.add_parser("site", help="build an offline site of claims, figures and notebooks")
     site.add_argument("--out", metavar="DIR", help="the site goes in DIR/site (default: build)")
@@ -51,17 +51,11 @@ def register(commands: Any) -> None:
         "--stills", action="store_true", help="quicker: run no notebook, so sliders do not move"
     )
     site.add_argument("--jobs", type=positive, metavar="N", help="processes (default: all cores)")
-    site.set_defaults(handler=_site)
+    site.set_defaults(handler="reprolib.cli.share:_site")
 
     notebooks = commands.add_parser("notebooks", help="copy the notebooks out, for editing")
     notebooks.add_argument("folder", metavar="DIR", help="a new or empty folder")
-    notebooks.set_defaults(handler=_notebooks)
-
-
-def _verify(options: Namespace) -> int:
-    from reprolib.cli.audit import verify
-
-    return verify(options)
+    notebooks.set_defaults(handler="reprolib.cli.share:_notebooks")
 
 
 def _bench(options: Namespace) -> int:

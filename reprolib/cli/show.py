@@ -17,14 +17,14 @@ def register(commands: Any) -> None:
         action="store_true",
         help="list the papers' equations, algorithms and theorems, each with its cell and its code",
     )
-    listing.set_defaults(handler=_list)
+    listing.set_defaults(handler="reprolib.cli.show:_list")
     claims = commands.add_parser("claims", help="show each claim with our value and a verdict")
     claims.add_argument("--out", metavar="DIR", help="read a run's output, not the shipped claims")
     claims.add_argument("--kind", help="only these: headline, result, detail, misprint or ours")
     claims.add_argument(
         "--verdict", help='only these: reproduced, partly, "not reproduced" or inconclusive'
     )
-    claims.set_defaults(handler=_claims)
+    claims.set_defaults(handler="reprolib.cli.show:_claims")
     for parser in (listing, claims):
         parser.add_argument("papers", nargs="*", metavar="PAPER", help="default: all papers")
         parser.add_argument("--json", action="store_true", help="print JSON")

@@ -1,6 +1,5 @@
 """The commands `suggest` and `recommend`."""
 
-from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +14,6 @@ def register(commands: Any) -> None:
         parser.add_argument("runs", type=Path, help="the runs so far, as CSV or .xlsx; only read")
         parser.add_argument("--seed", type=natural, default=0, metavar="N", help="default: 0")
     suggest.add_argument("--count", type=positive, default=1, metavar="N", help="default: 1")
-    suggest.set_defaults(handler=_suggest)
+    suggest.set_defaults(handler="reprolib.study.commands:suggest_command")
     recommend.add_argument("--out", metavar="DIR", help="where to write the plot (default: build)")
-    recommend.set_defaults(handler=_recommend)
-
-
-def _suggest(options: Namespace) -> int:
-    from reprolib.study.commands import suggest_command
-
-    return suggest_command(options)
-
-
-def _recommend(options: Namespace) -> int:
-    from reprolib.study.commands import recommend_command
-
-    return recommend_command(options)
+    recommend.set_defaults(handler="reprolib.study.commands:recommend_command")
