@@ -85,7 +85,8 @@ def _dispatch(parser: argparse.ArgumentParser, commands: Iterable[str], words: l
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        # A listing has done its job once its reader has seen enough. Other work was cut short.
+        return 0 if words[0] in ("list", "claims") else 1
     except (UsageError, OSError) as error:
         print(f"reprolib: {error}", file=sys.stderr)
         return 2

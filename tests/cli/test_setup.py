@@ -126,3 +126,16 @@ def test_a_file_that_another_program_holds_open_is_waited_for_then_named(tmp_pat
     with pytest.raises(reprolib.UsageError, match=r"fig01\.csv"):
         paths.write_atomically(path, b"second")
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"first"]
+
+
+@pytest.mark.parametrize(
+    ("words", "status"), [(["list"], 0), (["run", "duro2019/fig04", "--estimate"], 1)]
+)
+def test_work_that_a_closed_pipe_cuts_short_is_no_success(words, status):
+    reader, writer = os.pipe()
+    os.close(reader)
+    ended = subprocess.run(
+        [sys.executable, "-m", "reprolib", *words], stdout=writer, stderr=subprocess.PIPE
+    )
+    os.close(writer)
+    assert (ended.returncode, ended.stderr) == (status, b"")
