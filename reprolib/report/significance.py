@@ -20,7 +20,8 @@ def differs(sample: Array, published: float, two_errors: float, repeats: int) ->
         theirs = (published, two_errors / 2 * np.sqrt(repeats), repeats)
         return bool(stats.ttest_ind_from_stats(*ours, *theirs).pvalue < 0.05)
     margin = stats.t.ppf(0.975, len(sample) - 1) * stats.sem(sample)
-    if abs(sample.mean() - published) > margin:
+    rounding = 1e-9 * abs(published)
+    if abs(sample.mean() - published) > margin + rounding:
         return True
     if published == 0:
         return False

@@ -107,3 +107,9 @@ def test_samples_with_no_spread(first, lower, no_worse):
 def test_one_example_carries_a_claim_about_some():
     assert verdicts.any_of({"a": NO, "b": YES}).outcome == "reproduced"
     assert verdicts.any_of({"a": NO, "b": NO}).outcome == "not reproduced"
+
+
+@pytest.mark.parametrize("value", [0.1, 0.3, 0.7, 0.95, -0.9])
+def test_runs_that_all_give_the_published_value_agree_with_it(value):
+    assert verdicts.agrees([value] * 20, value).outcome == "reproduced"
+    assert verdicts.agrees([value] * 20, 1.001 * value).outcome == "partly"
