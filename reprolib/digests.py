@@ -139,13 +139,15 @@ def _of_text(name: str) -> str:
 def _outline(node: Any) -> Any:
     """A syntax tree without docstrings, and without the empty parts in which Pythons differ."""
     if isinstance(node, list):
-        return [_outline(item) for item in node if not _says_nothing(item)]
+        return [_outline(item) for item in node if not _is_docstring(item)]
+    if isinstance(node, ast.JoinedStr):
+        pieces = [piece for piece in node.values if getattr(piece, "value", None) != ""]
+        node = ast.JoinedStr(pieces)
     if not isinstance(node, ast.AST):
         return node
     fields = [(name, _outline(value)) for name, value in ast.iter_fields(node)]
     return type(node).__name__, [field for field in fields if field[1] not in (None, [])]
 
 
-def _says_nothing(node: Any) -> bool:
-    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    return is_docstring or getattr(node, "value", None) == ""
+def _is_docstring(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)

@@ -1,5 +1,6 @@
 """A yardstick or a trial belongs to a problem's definition and to the code, not to their names."""
 
+import ast
 import os
 import signal
 from dataclasses import replace
@@ -189,3 +190,8 @@ def test_the_estimate_grows_with_a_costly_setting():
     usual, large = spec("mars-nei"), spec("mars-nei", n_xi=1024)
     seconds = pool.estimate_seconds([usual, large])
     assert seconds[large] == pytest.approx(32 * seconds[usual])
+
+
+@pytest.mark.parametrize(("old", "new"), [("f(x)", "f('', x)"), ("a in (b,)", "a in ('', b)")])
+def test_an_added_empty_string_is_an_edit(old, new):
+    assert digests.of_syntax(ast.parse(old)) != digests.of_syntax(ast.parse(new))
