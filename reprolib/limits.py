@@ -55,3 +55,12 @@ def whole(what: str, value: object, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise UsageError(f"{what} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)
+
+
+def check_count(trials: int) -> None:
+    """Refuse a request for more trials than one command takes."""
+    if trials > MOST_TRIALS:
+        raise UsageError(
+            f"That makes {trials:,} trials, and one command takes at most {MOST_TRIALS:,}. "
+            "Ask for fewer seeds or fewer targets."
+        )

@@ -9,6 +9,7 @@ from reprolib import paths
 from reprolib.cli import pipeline
 from reprolib.cli.targets import read_value, resolve
 from reprolib.errors import UsageError, unknown
+from reprolib.limits import check_count
 from reprolib.trials.grid import TrialSpec
 from reprolib.trials.pool import recheck_entrants, to_do
 from reprolib.trials.question import Question, comparisons, questions
@@ -68,14 +69,14 @@ def _ask(targets: list[str], options: Namespace) -> int:
         raise UsageError("A question takes neither --profile nor --update-notebooks. Try -p seeds 3.")
     given = {target: _given(target, options) for target in targets}
     asked = {target: questions(target, given[target], options.entrants) for target in targets}
+    every = [question for sweep in asked.values() for question in sweep]
+    check_count(sum(question.size for question in every))
     files = [path for target in targets for path in answer.files(asked[target], given[target])]
     out = pipeline.output_directory(options, files)
     # A changed problem saves its true front in the output folder, which it finds by this variable.
     os.environ[paths.OUT_VARIABLE] = str(out)
     store = Store.for_profile("stored", out, fresh=options.fresh)
-    failures = _run_trials(
-        [question for sweep in asked.values() for question in sweep], store, options
-    )
+    failures = _run_trials(every, store, options)
     if failures or options.estimate:
         return pipeline.report(failures)
     for target in targets:
@@ -105,7 +106,6 @@ def _given(target: str, options: Namespace) -> dict[str, Any]:
 
 def _run_trials(asked: list[Question], store: Store, options: Namespace) -> list[str]:
     """Run what some questions lack. Returns a line for each trial that failed."""
-    pipeline.check_count(sum(len(question.specs) for question in asked))
     if not options.estimate:
         recheck_entrants([spec for question in asked for spec in question.entered], store)
     costs = to_do([spec for question in asked for spec in question.lacking(store)], store)

@@ -17,7 +17,7 @@ from reprolib.cli.targets import Job, resolve
 from reprolib.errors import UsageError
 from reprolib.folders import FOLDERS
 from reprolib.frameworks import MissingFrameworkError, needs
-from reprolib.limits import MOST_SEEDS, MOST_TRIALS, whole
+from reprolib.limits import MOST_SEEDS, check_count, whole
 from reprolib.outputs import Outputs
 from reprolib.trials.cluster import connect, run_on_cluster
 from reprolib.trials.grid import Arm, TrialSpec, distinct_specs
@@ -153,14 +153,6 @@ def _specs(counts: Sequence[tuple[list[Arm], int | None]], profile: str) -> list
     specs = dict.fromkeys(spec for arms, n in counts for spec in distinct_specs(arms, profile, n))
     # Seed by seed, so that a run that is stopped early has covered every arm evenly.
     return sorted(specs, key=lambda spec: spec.seed)
-
-
-def check_count(trials: int) -> None:
-    if trials > MOST_TRIALS:
-        raise UsageError(
-            f"That makes {trials:,} trials, and one command takes at most {MOST_TRIALS:,}. "
-            "Ask for fewer seeds or fewer targets."
-        )
 
 
 def _run_trials(specs: Sequence[TrialSpec], out: Path, options: Namespace) -> list[str]:

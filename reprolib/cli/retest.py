@@ -14,7 +14,7 @@ from reprolib import digests, papers, paths
 from reprolib.cli import notebooks, pipeline
 from reprolib.cli.targets import Job
 from reprolib.errors import UsageError, unknown
-from reprolib.limits import MOST_SEEDS, whole
+from reprolib.limits import MOST_SEEDS, check_count, whole
 from reprolib.outputs import Outputs
 from reprolib.report import catalogue, phrases
 from reprolib.report.outcomes import INCONCLUSIVE, REPRODUCED
@@ -87,7 +87,7 @@ def results(options: Namespace) -> Iterator[dict[str, Any] | str]:
                 yield f"{test.name}: {lack}"
                 tests.remove(test)
     specs = list(dict.fromkeys(spec for test in tests for spec in test.specs))
-    pipeline.check_count(len(specs))
+    check_count(len(specs))
     for test in tests:
         Outputs(test.folder).check(notebooks.outputs(test.job))
     pipeline.output_directory(options)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reprolib import limits
-from reprolib.arrays import Array
+from reprolib.arrays import Array, floats
 from reprolib.errors import UsageError, unknown
 from reprolib.numerics.sampling import sobol
 from reprolib.problems.problem import DEFAULT_RULE, Problem
@@ -120,7 +120,8 @@ class Method:
     def ask(self, limit: int | None = None) -> Array:
         """The next designs to evaluate, (k, d): first the initial design, then a batch at a time.
 
-        A batch holds at most `limit` designs. An empty one means that the method has finished.
+        A batch holds at most `limit` designs, but the initial design comes whole. An empty batch
+        means that the method has finished.
         """
         if self.evaluations == 0:
             return self._initial_design(np.random.default_rng([self.seed, 0]))
@@ -134,10 +135,10 @@ class Method:
     def tell(self, X: ArrayLike, Y: ArrayLike, slack: ArrayLike | None = None) -> None:
         """Report the objectives (k, M) and the constraint slacks (k, V) of designs (k, d)."""
         X = self.problem.designs(X)
-        Y = np.atleast_2d(np.asarray(Y, dtype=float))
+        Y = np.atleast_2d(floats(Y, "outcomes"))
         if slack is None and self.problem.constraints is not None:
             raise UsageError(f"{self.problem.name} has constraints: tell their slacks too.")
-        slack = np.empty((len(X), 0)) if slack is None else np.atleast_2d(np.asarray(slack, float))
+        slack = np.empty((len(X), 0)) if slack is None else np.atleast_2d(floats(slack, "slacks"))
         if Y.shape != (len(X), self.problem.n_objectives) or len(slack) != len(X):
             raise UsageError(
                 f"{len(X)} designs need outcomes of shape ({len(X)}, {self.problem.n_objectives}) "

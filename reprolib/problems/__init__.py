@@ -11,6 +11,8 @@ __all__ = ["Problem", "get", "names"]
 
 def names(paper: str | None = None) -> list[str]:
     """The names of all problems, or of one paper's."""
+    if paper is not None and paper not in folders.FOLDERS:
+        raise unknown("paper", paper, folders.FOLDERS)
     wanted = folders.FOLDERS if paper is None else [paper]
     return [name for each in wanted for name in _of_paper(each)]
 

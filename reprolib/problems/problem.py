@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reprolib.arrays import Array
+from reprolib.arrays import Array, floats
 from reprolib.errors import UsageError, unknown
 from reprolib.limits import MOST_NOISE_SCALE
 from reprolib.noise import InputNoise, Noise
@@ -160,7 +160,7 @@ class Problem:
 
     def designs(self, X: ArrayLike) -> Array:
         """`X` as a checked (n, d) array. One design may be given as a flat vector."""
-        rows = np.atleast_2d(np.asarray(X, dtype=float))
+        rows = np.atleast_2d(floats(X, "designs"))
         if rows.ndim != 2 or rows.shape[1] != self.dimension:
             raise UsageError(
                 f"{self.name} takes designs of shape (n, {self.dimension}), not {np.shape(X)}."

@@ -15,6 +15,7 @@ import pandas as pd
 
 from reprolib import digests, paths, problems
 from reprolib.errors import UsageError
+from reprolib.limits import check_count
 from reprolib.methods.method import Method
 from reprolib.outputs import Outputs
 from reprolib.problems.problem import DEFAULT_RULE
@@ -116,6 +117,7 @@ def ask(
     given = {"budget": budget, "seeds": seeds, "benchmark": benchmark} | changes
     given = {name: originals.plain(value) for name, value in given.items() if value is not None}
     asked = questions(artefact, given, entrants)
+    check_count(sum(question.size for question in asked))
     out = paths.output_directory()
     Outputs(out).check(files(asked, given))
     store = Store.for_profile("stored", out)

@@ -77,7 +77,7 @@ class Question:
 
     @cached_property
     def options(self) -> dict[str, Any]:
-        """Each name that can be given, with an example of its value."""
+        """The parameters that this figure or table takes, each with a value that shows its type."""
         settings: dict[str, Any] = {}
         for arm in self.comparison.arms:
             settings = asdict(methods.find(arm.method).settings_type()) | settings
@@ -135,6 +135,12 @@ class Question:
     @property
     def specs(self) -> list[TrialSpec]:
         return [*(spec for arm in self.arms for spec in self.specs_of(arm)), *self.entered]
+
+    @property
+    def size(self) -> int:
+        """How many trials it rests on. They are counted, not built, since they may be too many."""
+        arms = self.arms + [arm for arm in self._first_arms for _ in self.entrants]
+        return sum(self.given.get("seeds") or arm.protocol.stored_seeds for arm in arms)
 
     def lacking(self, store: Store) -> list[TrialSpec]:
         """The trials that must still be run. A reader's own come first, as the likeliest to fail."""

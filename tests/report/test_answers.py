@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import reprolib
-from reprolib import UsageError, paths, problems, run_trial
+from reprolib import UsageError, paths, problems, report, run_trial
 from reprolib.cli import ask, main
 from reprolib.methods import Method
 from reprolib.parts import random_search
@@ -245,3 +245,8 @@ def test_a_word_stays_text_in_markdown_and_latex():
     assert {token.type for token in tokens} == {"text"}
     assert "".join(token.content for token in tokens) == word
     assert r"\$g\$ \textbackslash{}h" in to_latex(pd.DataFrame({"a": [1]}), "", as_text(word))
+
+
+def test_an_oversized_question_is_refused_from_python_too():
+    with pytest.raises(UsageError, match="480,000 trials"):
+        report.ask("daulton2022/fig03", seeds=1000, budget=list(range(10, 30)))

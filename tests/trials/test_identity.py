@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import reprolib
-from reprolib import Trial, UsageError, digests, noise, paths, problems, run_trial
+from reprolib import Trial, UsageError, digests, methods, noise, paths, problems, run_trial
 from reprolib.methods import Method
 from reprolib.problems import definition
 from reprolib.trials import loop, pool, verify
@@ -195,3 +195,15 @@ def test_the_estimate_grows_with_a_costly_setting():
 @pytest.mark.parametrize(("old", "new"), [("f(x)", "f('', x)"), ("a in (b,)", "a in ('', b)")])
 def test_an_added_empty_string_is_an_edit(old, new):
     assert digests.of_syntax(ast.parse(old)) != digests.of_syntax(ast.parse(new))
+
+
+def test_ragged_or_wordy_input_and_a_misspelt_paper_are_named():
+    toy = problems.get("daulton2022/toy")
+    search = methods.create("sobol", toy)
+    for call, cause in [
+        (lambda: toy.evaluate([[0.1], [0.1, 0.2]]), "designs must be numbers"),
+        (lambda: search.tell([[0.1]], [["high", 1]]), "outcomes must be numbers"),
+        (lambda: problems.names("dalton2022"), "daulton2022"),
+    ]:
+        with pytest.raises(UsageError, match=cause):
+            call()
