@@ -11,7 +11,7 @@ from reprolib.errors import UsageError
 from reprolib.frameworks import MissingFrameworkError
 from reprolib.outputs import Outputs
 from reprolib.report import kernel
-from reprolib.report.changes import OTHER_NUMBERS, label
+from reprolib.report.changes import OTHER_NUMBERS, label, unlabelled
 from reprolib.steering import Steering
 from reprolib.trials.paper import REPORT, source
 from reprolib.trials.processes import first_done, no_strays
@@ -28,7 +28,7 @@ class Execution:
 
     def file(self, plain: Path) -> Path | None:
         """The file that it made for the path `plain`. Its name may have a label, like `@seeds=3`."""
-        return next((path for path in self.files if _unlabelled(path) == plain), None)
+        return next((path for path in self.files if unlabelled(path) == plain), None)
 
 
 def expected_seconds(job: Job) -> float:
@@ -99,7 +99,7 @@ def outputs(job: Job) -> list[Path]:
 def _keep(job: Job, out: Outputs, ran: kernel.Ran) -> Execution:
     """Carry a job's files into the output folder. Of a failed one, only the executed notebook."""
     made, notebook, error = ran.files, ran.notebook, ran.error
-    names = {_unlabelled(path).name for path in made}
+    names = {unlabelled(path).name for path in made}
     absent = [artefact.name for artefact in job.artefacts if f"{artefact.name}.csv" not in names]
     if absent and not error:
         error = f"It did not make {', '.join(absent)}."
@@ -114,7 +114,3 @@ def _keep(job: Job, out: Outputs, ran: kernel.Ran) -> Execution:
     made = made | {job.executed(mark): notebook}
     out.write(made, obsolete=[job.executed(".failed")])
     return Execution(list(made))
-
-
-def _unlabelled(path: Path) -> Path:
-    return path.with_name(path.stem.partition("@")[0] + path.suffix)

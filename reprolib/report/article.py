@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from reprolib import papers, steering
 from reprolib.paths import FIGURES, TRIALS, output_directory
 from reprolib.report import catalogue, reports, sizes
-from reprolib.report.changes import warning_for
+from reprolib.report.changes import unlabelled, warning_for
 from reprolib.report.look import in_few_colours, use_style
 from reprolib.report.rendering import macros
 from reprolib.report.stamps import stamp
@@ -152,7 +152,7 @@ class Article:
 
     def _file(self, artefact: str, suffix: str) -> Path:
         for path in self._made:
-            if (path.stem.partition("@")[0], path.suffix) == (artefact, suffix):
+            if unlabelled(path).name == artefact + suffix:
                 return path
         return FIGURES / self._paper.id / f"{artefact}{suffix}"
 

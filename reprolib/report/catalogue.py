@@ -10,8 +10,9 @@ from typing import Any
 
 from reprolib import papers, paths
 from reprolib.errors import UsageError
+from reprolib.report.changes import unlabelled
 
-_KEYS = {"id", "paper", "place", "verdict", "parameters", "profile", "control", "tally"}
+_KEYS = {"id", "paper", "place", "verdict", "parameters", "profile", "control", "tally", "span"}
 
 
 def artefacts() -> list[dict[str, Any]]:
@@ -33,30 +34,29 @@ def claims(figures: Path = paths.FIGURES) -> list[dict[str, Any]]:
 
     Where a notebook was run with several changes, they are those of its latest run.
     """
-    found = []
-    for paper in papers.declared().values():
-        benchmarks = {None, *(arm.benchmark for arm in paper.arms())}
-        known = {
-            claims_path(paper.id, notebook.name, benchmark).stem
-            for notebook in paper.notebooks
-            for benchmark in benchmarks.union(notebook.benchmarks)
-        }
-        files = sorted((figures / paper.id / "claims").glob("*.json"), key=os.path.getmtime)
-        latest = {path.stem.partition("@")[0]: path for path in files}
-        # Any other file, such as the copy that a sync tool makes, is none of ours.
-        for name in sorted(latest.keys() & known):
-            found += read_claims(latest[name])
-    return found
+    return _claims_in(sorted(figures.glob("*/claims/*.json"), key=os.path.getmtime))
 
 
 def claims_after(made: Iterable[Path]) -> list[dict[str, Any]]:
     """All claims, with each claims file among `made` used in place of the shipped one."""
-    files = {path.relative_to(paths.FIGURES): path for path in paths.FIGURES.glob("*/claims/*.json")}
-    for path in made:
-        if (path.parent.name, path.suffix) == ("claims", ".json"):
-            plain = f"{path.stem.partition('@')[0]}.json"
-            files[Path(path.parts[-3], "claims", plain)] = path
-    return [claim for name in sorted(files) for claim in read_claims(files[name])]
+    return _claims_in([*paths.FIGURES.glob("*/claims/*.json"), *made])
+
+
+def _claims_in(files: Iterable[Path]) -> list[dict[str, Any]]:
+    """The claims in some files. Of several files for one execution of a notebook, the last counts."""
+    latest = {Path(*unlabelled(path).parts[-3:]): path for path in files}
+    found = []
+    for paper in papers.declared().values():
+        benchmarks = {None, *(arm.benchmark for arm in paper.arms())}
+        # Any other file, such as the copy that a sync tool makes, is none of ours.
+        known = {
+            claims_path(paper.id, notebook.name, benchmark)
+            for notebook in paper.notebooks
+            for benchmark in benchmarks.union(notebook.benchmarks)
+        }
+        for plain in sorted(latest.keys() & known):
+            found += read_claims(latest[plain])
+    return found
 
 
 def claims_path(paper: str, notebook: str, benchmark: str | None, label: str = "") -> Path:

@@ -6,6 +6,7 @@ numbers still differ from the shipped ones, it is `OTHER_NUMBERS`.
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from reprolib.digests import digest
@@ -62,3 +63,8 @@ def _as_text(value: Any) -> str:
     if isinstance(value, list):
         return f"[{','.join(map(_as_text, value))}]"
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def unlabelled(path: Path) -> Path:
+    """A file's path without the `label` in its name."""
+    return path.with_name(path.stem.partition("@")[0] + path.suffix)

@@ -331,3 +331,12 @@ def test_a_browser_that_hangs_is_ended_with_its_children(no_browser, monkeypatch
     with opened[0] as held:
         assert select.select([held], [], [], 60)[0]
         assert held.read() == ""
+
+
+def test_a_stray_copy_of_a_claims_file_reaches_no_report(tmp_path, monkeypatch):
+    shipped = catalogue.claims_path("duro2019", "05_experiment", None)
+    content = (paths.FIGURES / shipped).read_bytes()
+    paths.write_atomically(tmp_path / shipped, content)
+    paths.write_atomically((tmp_path / shipped).with_stem("05_experiment (copy)"), content)
+    monkeypatch.setattr(paths, "FIGURES", tmp_path)
+    assert catalogue.claims_after([]) == catalogue.read_claims(tmp_path / shipped)
