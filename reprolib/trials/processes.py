@@ -13,7 +13,10 @@ import psutil
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use. A container's quota counts too."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 def worker_count(asked: int | None) -> int:
