@@ -51,7 +51,7 @@ def of_left_out(lacking: Sequence[tuple[Job, MissingFrameworkError]]) -> None:
 
 
 def _of_job(job: Job, execution: Execution, out: Path, given: Sequence[str]) -> None:
-    """Say where each artefact that was asked for is, and if the parameters made no difference."""
+    """Print the path of each artefact that was asked for. Warn if a parameter changed nothing."""
     if not job.artefacts and (executed := execution.file(job.executed())):
         print(f"{job.name}: {out / executed}")
     altered = [parameter for parameter in given if parameter != "benchmark"]

@@ -33,7 +33,7 @@ from reprolib.trials.results import TrialSet
 
 
 class Book:
-    """The first thing a notebook makes. It sets the plot style, and writes only under `build/`.
+    """The first thing a notebook makes. It sets the plot style, and writes to the output folder.
 
     paper: its id, or that with the notebook's name, as in `daulton2022/02_mvar`. With the name, every
         picture says which parameters are not the paper's.

@@ -193,7 +193,7 @@ def _check_levels(study: Study, name: str, numbers: list[float]) -> None:
     sizes = [abs(x) for x in numbers if 0 < abs(x) < math.inf]
 
     def distance(level: float) -> float:
-        """The factor by which a level lies outside the column's numbers."""
+        """How many times too large or too small a value is for the column. 1 if it fits."""
         return max(min(sizes) / abs(level), abs(level) / max(sizes), 1)
 
     for key, level in levels:
