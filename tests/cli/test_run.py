@@ -389,6 +389,7 @@ def test_bench_reports_measurements_as_json(cli):
     # It reads the even seeds. The odd ones are an independent sample, and half of the protocol.
     odd = map(Trial.load, (paths.TRIALS / "daulton2022").rglob("*seed?[13579].npz"))
     trials = [trial for trial in odd if trial.settings.get("starts") == "raw"]
+    trials = [trial for trial in trials if not trial.method.endswith("-timed")]
     total = 2 * sum(trial.step_seconds.sum() for trial in trials)
     assert hours == pytest.approx(total / 2 / 3600, rel=0.1)
     assert seconds == pytest.approx(total / (2 * len(trials) * 100), rel=0.1)
