@@ -13,7 +13,7 @@ from reprolib.trials.paper import Artefact
 
 Claim = Mapping[str, Any]
 
-_NUMBER = re.compile(r"[-−]?\d+(?:\.\d+)?")
+NUMBER = re.compile(r"[-−]?\d+(?:\.\d+)?")
 
 
 def difference(artefact: Artefact, shipped: Path, made: bytes) -> str | None:
@@ -54,7 +54,7 @@ def _substance(value: Any, key: str = "") -> Any:
         return [_substance(value[name], name) for name in ("verdict", "ours") if name in value]
     if isinstance(value, list):
         return [_substance(item) for item in value]
-    return value if key == "verdict" else _NUMBER.findall(str(value))
+    return value if key == "verdict" else NUMBER.findall(str(value))
 
 
 def _rows(content: bytes) -> list[list[str]]:

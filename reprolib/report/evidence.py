@@ -1,6 +1,5 @@
 """The numbers behind a headline: as a table, joined with its confirmation's, and resampled."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,6 +9,7 @@ import pandas as pd
 
 from reprolib.arrays import Array
 from reprolib.digests import digest
+from reprolib.report.comparison import NUMBER
 from reprolib.report.outcomes import OUTCOMES
 from reprolib.report.verdicts import Verdict
 
@@ -91,7 +91,7 @@ def result_digest(verdict: Verdict) -> str:
     """A hash of a verdict's outcomes and of the numbers that it prints. Words do not enter it."""
     every = [verdict, *(part for _, part in innermost(verdict))]
     text = " ".join([verdict.rule, *(part.ours for part in every)])
-    return digest(re.findall(r"\d+(?:\.\d+)?", text), [part.outcome for part in every])
+    return digest(NUMBER.findall(text), [part.outcome for part in every])
 
 
 def _within(outer: str, inner: str) -> str:

@@ -189,3 +189,9 @@ def test_a_reworded_part_keeps_its_confirmation(confirmed):
 def test_a_changed_run_or_a_changed_result_borrows_no_confirmation(confirmed, gap, is_papers):
     found, _ = judgement.of_headline("paper/claim", confirmed(gap), None, is_papers=is_papers)
     assert (found["verdict"], found["confirmation"], found["trials"]) == ("reproduced", None, 80)
+
+
+@pytest.mark.parametrize(("one", "other"), [("0.5", "-0.5"), ("1e-05", "1e+05")])
+def test_a_changed_sign_changes_a_results_digest(one, other):
+    first, second = (verdicts.holds(True, rule="Any.", ours=text) for text in (one, other))
+    assert evidence.result_digest(first) != evidence.result_digest(second)
