@@ -25,7 +25,7 @@ from reprolib.trials.store import Store
 
 _HOW_TO_READ = (
     "A win is a difference beyond chance in the claim's favour, and a loss is one against it. A "
-    "ratio divides the claimed winner's error, or time, by its rival's. Brackets hold a 95% "
+    "ratio divides the claimed winner's error, or other cost, by its rival's. Brackets hold a 95% "
     "interval. The verdict is on the claim, whether or not our numbers match the published ones. "
     "These rows include the runs of a retest on new random numbers, unless they say otherwise."
 )
