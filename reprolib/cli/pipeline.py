@@ -161,6 +161,8 @@ def _run_trials(specs: Sequence[TrialSpec], out: Path, options: Namespace) -> li
     print(f"{len(specs) - len(costs)} of {count(len(specs), 'trial')} exist already.")
     if not costs:
         return []
+    if not (options.scheduler or options.estimate):
+        costs = _runnable(costs)
     if digests.edited_modules() and any(map(is_edited, costs)):
         print(f"Edited: {', '.join(digests.edited_modules())}. What that touches is done again.")
     if stale := [spec for spec in costs if (store.directory / spec.path).exists()]:
@@ -168,6 +170,20 @@ def _run_trials(specs: Sequence[TrialSpec], out: Path, options: Namespace) -> li
     with Workers(options) as workers:
         announce(costs.values(), "trial", workers.count)
         return [] if options.estimate else workers.run(costs, store)
+
+
+def _runnable(costs: dict[TrialSpec, float]) -> dict[TrialSpec, float]:
+    """Leave out, and name, the trials that a light install cannot run. Raises if that is all."""
+    kept = costs
+    for method in dict.fromkeys(spec.method for spec in costs):
+        try:
+            needs(methods.find(method).framework)
+        except MissingFrameworkError as lack:
+            kept = {spec: seconds for spec, seconds in kept.items() if spec.method != method}
+            if not kept:
+                raise
+            print(f"Left out: the trials of {method}. {lack}")
+    return kept
 
 
 class Workers(ExitStack):

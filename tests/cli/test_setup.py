@@ -139,3 +139,12 @@ def test_work_that_a_closed_pipe_cuts_short_is_no_success(words, status):
     )
     os.close(writer)
     assert (ended.returncode, ended.stderr) == (status, b"")
+
+
+def test_a_light_install_runs_the_trials_that_it_can(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(frameworks, "is_installed", lambda name: name == "numpy")
+    words = ["trials", "daulton2022/14_wall_times", "--profile", "quick", "--out", str(tmp_path)]
+    words += ["--seeds", "1", "--method", "random", "--method", "mars-nei-timed"]
+    assert reprolib.cli.main(words) == 0
+    assert "Left out: the trials of mars-nei-timed" in capsys.readouterr().out
+    assert {path.parent.name for path in tmp_path.rglob("*.npz")} == {"random"}
