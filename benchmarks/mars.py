@@ -115,7 +115,8 @@ def _grid() -> Iterator[Measurement]:
     The odd seeds are left for a test to check this with.
     """
     specs = distinct_specs(papers.find("daulton2022").arms(), "paper")
-    modelled = [spec for spec in specs if spec.method in RECIPES and spec.settings.starts == "raw"]
+    untimed = [spec for spec in specs if spec.method in RECIPES]
+    modelled = [spec for spec in untimed if getattr(spec.settings, "starts", "") == "raw"]
     trials = [Trial.load(paths.TRIALS / spec.path) for spec in modelled if spec.seed % 2 == 0]
     step = sum(t.step_seconds.sum() for t in trials) / sum(t.budget for t in trials)
     hours = step * sum(spec.budget for spec in modelled) / 2 / 3600
