@@ -39,7 +39,7 @@ def test_a_word_gives_the_same_unused_seeds_everywhere(capsys, tmp_path):
         c["id"] for c in catalogue.claims() if c["kind"] == "headline"
     }
     assert {row["seeds"][0] for row in rows} == {178_017_000}
-    assert {len(row["seeds"]) for row in rows} == {1, 20, 30}
+    assert {len(row["seeds"]) for row in rows} == {1, 3, 20, 30}
     assert not (tmp_path / "out").exists()
 
 
